@@ -1,0 +1,6 @@
+"""Noise events: finding them in a level history, measuring them, and the speed of trains."""
+
+from dsp.events.event import Category, Direction, Event, Kind, Mark, SpeedMethod
+from dsp.events.speed import mean_speed_ms
+
+__all__ = ["Category", "Direction", "Event", "Kind", "Mark", "SpeedMethod", "mean_speed_ms"]

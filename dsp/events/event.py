@@ -1,0 +1,109 @@
+"""What is known about one noise event. None is "unknown" throughout."""
+
+from dataclasses import dataclass
+from enum import IntFlag, StrEnum
+
+from dsp.decibel import to_level
+from dsp.intervals import NO_FLAGS, Flag
+
+KMH_PER_MS = 3.6
+
+
+class Kind(StrEnum):
+    TRAIN = "train"
+    TRAM = "tram"
+    AIRCRAFT = "aircraft"
+    VEHICLE = "vehicle"
+    OTHER = "other"
+
+
+class Category(StrEnum):
+    """The train categories of GOST R 54933. An operator may also name a type of their own."""
+
+    PASSENGER = "passenger"
+    FREIGHT = "freight"
+    EMU = "emu"
+    HIGH_SPEED = "high-speed"
+
+
+class SpeedMethod(StrEnum):
+    GATES = "gates"
+    MICROPHONES = "microphones"
+    MANUAL = "manual"
+
+
+class Direction(StrEnum):
+    """Forward is from the first microphone or gate to the second."""
+
+    FORWARD = "forward"
+    REVERSE = "reverse"
+
+
+class Mark(IntFlag):
+    """Flags that only events have. Their values are stored, so they never change."""
+
+    CUT = 1  # the data starts, ends or has a gap within the event
+    OVERLAP = 2  # another train passed at the same time
+    BACKGROUND_STEP = 4  # the level stayed up and became the background
+
+
+NO_MARKS = Mark(0)
+
+
+@dataclass(frozen=True)
+class Event:
+    start_s: float
+    duration_s: float
+    kind: Kind
+    lae_db: float
+    category: str | None = None
+    lafmax_db: float | None = None
+    lasmax_db: float | None = None
+    peak_s: float | None = None  # when the level was highest
+    peak_db: float | None = None  # the highest row of the level history, whatever its quantity
+    background_db: float | None = None
+    pass_time_s: float | None = None  # from head to tail at the microphone
+    pass_level_db: float | None = None  # LAeq over the pass time: L_Ai of GOST 20444 form 5
+    time_within_10db_s: float | None = None
+    octave_le_db: tuple[float | None, ...] | None = None  # unweighted, for bands.OCTAVES_HZ
+    flags: Flag = NO_FLAGS
+    marks: Mark = NO_MARKS
+
+    speed_kmh: float | None = None
+    speed_uncertainty_kmh: float | None = None  # expanded, about 95 %
+    speed_method: SpeedMethod | None = None
+    speed_reason: str | None = None  # why gates or microphones gave no speed
+    head_time_s: float | None = None  # that the head took over the baseline
+    tail_time_s: float | None = None
+    baseline_m: float | None = None
+    length_m: float | None = None
+    direction: Direction | None = None
+
+    clip: str | None = None  # file name of its audio
+    id: int | None = None  # given by the store, and kept when the event is corrected or re-timed
+    revision: int = 0  # counts the changes to a stored event
+    corrected: bool = False  # by an operator
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.duration_s
+
+    @property
+    def speed_ms(self) -> float | None:
+        return None if self.speed_kmh is None else self.speed_kmh / KMH_PER_MS
+
+    @property
+    def laeq_db(self) -> float:
+        return self.lae_db - float(to_level(self.duration_s))
+
+    @property
+    def tel_db(self) -> float | None:
+        """The transit exposure level of ISO 3095:2005: all the energy, over the pass time."""
+        return self.lae_db - float(to_level(self.pass_time_s)) if self.pass_time_s else None
+
+    @property
+    def margin_db(self) -> float | None:
+        """How far the level while it passes stood above the background."""
+        if self.pass_level_db is None or self.background_db is None:
+            return None
+        return self.pass_level_db - self.background_db
