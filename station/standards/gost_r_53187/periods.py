@@ -1,0 +1,92 @@
+"""Day, evening and night (5.1), and the calendar spans over which they are averaged (5.3)."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta, tzinfo
+from typing import Literal
+
+import numpy as np
+
+from dsp.arrays import Floats
+
+Period = Literal["day", "evening", "night"]
+PERIODS: tuple[Period, Period, Period] = ("day", "evening", "night")
+Starts = tuple[float, float, float]
+"""The hours at which day, evening and night start."""
+STANDARD_STARTS: Starts = (7, 19, 23)
+
+Grouping = Literal["day", "week", "month", "quarter", "half-year", "year"]
+GROUPINGS: tuple[Grouping, ...] = ("day", "week", "month", "quarter", "half-year", "year")
+_MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
+
+
+@dataclass(frozen=True)
+class PeriodSpan:
+    """One period of one date. A night belongs to the date on which its day began."""
+
+    date: date
+    period: Period
+    start_s: float
+    end_s: float
+
+
+def starts_for_evening(evening_hours: float) -> Starts:
+    """5.1: the evening ends at 23:00 and lasts 4, 3 or 2 hours."""
+    return (7, 23 - evening_hours, 23)
+
+
+def period_hours(starts: Starts = STANDARD_STARTS) -> tuple[float, float, float]:
+    """5.1: the nominal lengths of day, evening and night, which a clock change does not alter."""
+    day, evening, night = starts
+    return ((evening - day) % 24, (night - evening) % 24, (day - night) % 24)
+
+
+def local_time_s(day: date, hour: float, zone: tzinfo) -> float:
+    """When the wall clock shows `hour` on a date; an hour past 24 falls on the next date."""
+    return (datetime.combine(day, time(), zone) + timedelta(hours=hour)).timestamp()
+
+
+def period_edges(first: date, last: date, zone: tzinfo, starts: Starts = STANDARD_STARTS) -> Floats:
+    """5.1: the 3 n + 1 bounds, in UTC seconds, of the periods of n consecutive dates."""
+    day_h, evening_h, _ = period_hours(starts)
+    hours = [starts[0] % 24 + offset for offset in (0, day_h, day_h + evening_h)]
+    count = (last - first).days + 1
+    edges = [local_time_s(first, 24 * n + hour, zone) for n in range(count + 1) for hour in hours]
+    # A bound inside the hour that a clock change skips may land after the next bound.
+    return np.maximum.accumulate(np.array(edges[:-2]))
+
+
+def period_spans(
+    first: date, last: date, zone: tzinfo, starts: Starts = STANDARD_STARTS
+) -> list[PeriodSpan]:
+    """5.1: the periods of the dates from first to last, in time order."""
+    edges = period_edges(first, last, zone, starts).tolist()
+    return [
+        PeriodSpan(first + timedelta(days=n // 3), PERIODS[n % 3], edges[n], edges[n + 1])
+        for n in range(len(edges) - 1)
+    ]
+
+
+def period_at(time_s: float, zone: tzinfo, starts: Starts = STANDARD_STARTS) -> PeriodSpan:
+    """5.1: the period that holds a moment."""
+    today = datetime.fromtimestamp(time_s, zone).date()
+    nearby = period_spans(today - timedelta(days=2), today + timedelta(days=1), zone, starts)
+    return next(span for span in nearby if span.start_s <= time_s < span.end_s)
+
+
+def calendar_span(day: date, by: Grouping) -> tuple[str, date, date]:
+    """5.3: the name, first date and last date of the week, month and so on that holds a date."""
+    if by == "day":
+        return day.isoformat(), day, day
+    if by == "week":
+        year, week, weekday = day.isocalendar()
+        monday = day - timedelta(days=weekday - 1)
+        return f"{year}-W{week:02}", monday, monday + timedelta(days=6)
+    months = _MONTHS_IN[by]
+    index = (day.month - 1) // months
+    years, month = divmod((index + 1) * months, 12)
+    suffix = {"month": f"-{index + 1:02}", "quarter": f"-Q{index + 1}", "year": ""}
+    return (
+        f"{day.year}{suffix.get(by, f'-H{index + 1}')}",
+        date(day.year, index * months + 1, 1),
+        date(day.year + years, month + 1, 1) - timedelta(days=1),
+    )

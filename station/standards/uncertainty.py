@@ -1,0 +1,112 @@
+"""Uncertainty of a measured level, and the corrections for residual sound and facades.
+
+The sources are ISO 1996-2:2007 (GOST 31296.2-2006), ISO 1996-2:2017 and the worked example of
+GOST 23337-2014. None was at hand in full; each function says how its figures are known.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.decibel import energy_mean, to_energy, to_level
+
+COVERAGE_FACTOR = 2.0
+"""For about 95 %."""
+
+# GOST 31296.2, operator and instrument. The class 1 figure is recalled. For class 2 the standard
+# only asks for more; 1.5 dB is this project's choice.
+REPRODUCIBILITY_DB = {1: 1.0, 2: 1.5}
+# GOST 23337. The class 1 figure is that of its worked example; the class 2 figure is recalled.
+INSTRUMENT_ERROR_DB = {1: 0.7, 2: 1.5}
+
+Position = Literal["free-field", "facade", "flush"]
+# ISO 1996-2:2017 annex B, second-hand: to the incident level, for traffic from all angles.
+FACADE_CORRECTION_DB: dict[Position, float] = {"free-field": 0.0, "facade": -3.0, "flush": -5.7}
+FACADE_UNCERTAINTY_DB: dict[Position, float] = {"free-field": 0.0, "facade": 0.4, "flush": 0.4}
+
+RESIDUAL_MIN_MARGIN_DB = 3.0
+RESIDUAL_NEGLIGIBLE_MARGIN_DB = 10.0
+
+
+def combined(contributions_db: Iterable[float]) -> float:
+    """ISO 1996-2: the standard uncertainty of independent contributions."""
+    return math.hypot(*contributions_db)
+
+
+def expanded(standard_db: float) -> float:
+    return COVERAGE_FACTOR * standard_db
+
+
+def traffic_term(vehicle_count: float) -> float:
+    """ISO 1996-2:2017 (8): the operating conditions of a road on which n vehicles passed."""
+    return 10 / math.sqrt(vehicle_count)
+
+
+def weather_matters(distance_m: float, source_height_m: float, receiver_height_m: float) -> bool:
+    """ISO 1996-2:2017: it matters little while (hs + hr) / D is 0.1 or more."""
+    return 10 * (source_height_m + receiver_height_m) < distance_m
+
+
+def weather_term(distance_m: float) -> float:
+    """ISO 1996-2:2017: one short measurement under favourable propagation."""
+    return max(2.0, 1 + distance_m / 400)
+
+
+def spread_of_repeats(levels_db: ArrayLike, *, of_mean: bool = False) -> float:
+    """ISO 1996-2:2017, 10.5: the standard uncertainty of one of several repeats, from energies.
+
+    With `of_mean`, that of their energy mean. NaN for fewer than two.
+    """
+    energy = to_energy(levels_db)
+    energy = energy[~np.isnan(energy)]
+    if energy.size < 2 or not energy.any():
+        return math.nan
+    deviation = energy.std(ddof=1) / (math.sqrt(energy.size) if of_mean else 1)
+    return float(to_level(1 + deviation / energy.mean()))
+
+
+@dataclass(frozen=True)
+class Repeats:
+    mean_db: float
+    type_a_db: float
+    type_b_db: float
+
+    @property
+    def expanded_db(self) -> float:
+        return expanded(combined((self.type_a_db, self.type_b_db)))
+
+    @property
+    def upper_bound_db(self) -> float:
+        return self.mean_db + self.expanded_db
+
+
+def from_repeats(levels_db: ArrayLike, instrument_error_db: float) -> Repeats:
+    """GOST 23337, with formulas restored from its worked example. Type A is NaN for one level."""
+    levels = np.asarray(levels_db, float)
+    type_a = levels.std(ddof=1) / math.sqrt(levels.size) if levels.size > 1 else math.nan
+    return Repeats(energy_mean(levels), float(type_a), instrument_error_db / math.sqrt(3))
+
+
+@dataclass(frozen=True)
+class Residual:
+    level_db: float
+    """The source's own level, or the uncorrected one as its upper bound if `masked`."""
+    masked: bool = False
+    total_sensitivity: float = 1.0
+    residual_sensitivity: float = 0.0
+
+
+def without_residual(total_db: float, residual_db: float) -> Residual:
+    """ISO 1996-2: subtract residual sound that is more than 3 and less than 10 dB below."""
+    margin_db = round(total_db - residual_db, 9)
+    if math.isnan(margin_db) or margin_db >= RESIDUAL_NEGLIGIBLE_MARGIN_DB:
+        return Residual(total_db)
+    if margin_db <= RESIDUAL_MIN_MARGIN_DB:
+        return Residual(total_db, masked=True)
+    share = 10 ** (-margin_db / 10)
+    own = 1 - share
+    return Residual(total_db + 10 * math.log10(own), False, 1 / own, -share / own)
