@@ -1,0 +1,1 @@
+"""The running station: the measuring loop and what keeps it alive for a year."""
