@@ -1,0 +1,6 @@
+"""Samples in, intervals out: weightings, detectors and the filter bank."""
+
+from dsp.meter.equaliser import Response
+from dsp.meter.meter import Meter, measure
+
+__all__ = ["Meter", "Response", "measure"]

@@ -1,0 +1,85 @@
+"""The time weightings F, S and I, and the 100 ms history, from a second of squared samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.intervals import HISTORY_STEPS
+
+FAST_S, SLOW_S, IMPULSE_RISE_S, IMPULSE_HOLD_S = 0.125, 1.0, 0.035, 1.5
+
+# The averagers take the energy of each half millisecond. That moves the maximum of the shortest
+# burst by at most 0.01 dB for F and 0.03 dB for I.
+_TICKS = 2000
+_TICK_ENDS_S = np.arange(1, _TICKS + 1) / _TICKS
+_DECAY = np.exp(-_TICK_ENDS_S / np.array([[FAST_S], [SLOW_S], [IMPULSE_RISE_S]]))
+_GROWTH = (1 - _DECAY[:, :1]) / _DECAY
+_HOLD_DECAY = np.exp(-_TICK_ENDS_S / IMPULSE_HOLD_S)
+_NEGLIGIBLE = 1e-60
+
+
+@dataclass(frozen=True, eq=False)
+class Detected:
+    """Mean squares."""
+
+    mean: float
+    history: Floats  # NaN for steps past the end of a partial second
+    fast_max: float
+    fast_min: float
+    slow_max: float
+    impulse_max: float
+
+
+def _background(steps: Floats) -> float:
+    """The level that was there anyway: that of the steps within 6 dB of the quietest."""
+    return float(np.median(steps[steps <= 4 * steps.min()]))
+
+
+class Detectors:
+    """What came before the first sample is unknown, so the first second stands in for it.
+
+    Maxima start from that second's background, which a burst in it does not raise. The minimum
+    starts no lower than the opening level, so that the rise of the averager is not taken for one.
+    """
+
+    def __init__(self, sample_rate_hz: int) -> None:
+        self._samples_per_tick = sample_rate_hz / _TICKS
+        self._tick_starts = np.arange(_TICKS) * sample_rate_hz // _TICKS
+        self._averages: Floats | None = None
+        self._hold = 0.0
+        self._lift_of_minimum = 0.0
+
+    def reset(self) -> None:
+        self._averages = None
+
+    def __call__(self, squares: Floats) -> Detected:
+        """Take a second, or less at the very end."""
+        starts = self._tick_starts[: np.searchsorted(self._tick_starts, len(squares))]
+        ticks = np.add.reduceat(squares, starts)
+        count = len(ticks)
+        first_ticks = np.arange(0, count, _TICKS // HISTORY_STEPS)
+        lengths = np.diff(starts[first_ticks], append=len(squares))
+        sums = np.add.reduceat(ticks, first_ticks)
+        history = np.full(HISTORY_STEPS, np.nan)
+        history[: len(sums)] = sums / lengths
+
+        if self._averages is None:
+            steps = history[: len(sums)][2 * lengths >= lengths[0]]
+            self._hold = _background(steps)
+            self._averages = np.full((3, 1), self._hold)
+            self._lift_of_minimum = max(steps[0] - self._hold, 0.0)
+        # Every term is positive, so undoing the decay and summing loses no precision.
+        averages = np.cumsum(ticks / self._samples_per_tick * _GROWTH[:, :count], axis=1)
+        averages += self._averages
+        averages *= _DECAY[:, :count]
+        fast_max, slow_max, rise_max = averages.max(axis=1)
+        fast_min = (averages[0] + self._lift_of_minimum * _DECAY[0, :count]).min()
+        impulse_max = max(rise_max, self._hold * _HOLD_DECAY[0])
+
+        held = max(self._hold, (averages[2] / _HOLD_DECAY[:count]).max()) * _HOLD_DECAY[count - 1]
+        self._hold = held if held > _NEGLIGIBLE else 0.0
+        self._averages = np.where(averages[:, -1:] > _NEGLIGIBLE, averages[:, -1:], 0.0)
+        self._lift_of_minimum = 0.0
+        mean = float(sums.sum()) / len(squares)
+        return Detected(mean, history, fast_max, min(fast_min, fast_max), slow_max, impulse_max)
