@@ -1,0 +1,1 @@
+"""Ways to reach a device: serial ports, USB, and captures of either."""

@@ -1,0 +1,152 @@
+"""USB devices that are not serial ports, through pyusb."""
+
+import errno
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import usb.core
+import usb.util
+
+from drivers.base import Clock
+from drivers.errors import DeviceLost, InputError
+from drivers.transports import link
+from drivers.transports.serial_port import UsbAddress
+
+_INTERFACE = 0
+_VENDOR_REQUEST_IN = 0xC0
+_TRANSFER_TIMEOUT_MS = 500
+
+
+@dataclass(frozen=True)
+class Endpoints:
+    out: int
+    in_: int
+    read_size: int
+
+
+def _all_devices(**wanted: int) -> list[Any]:
+    try:
+        return list(usb.core.find(find_all=True, **wanted))
+    except usb.core.NoBackendError as error:
+        mend = {
+            "darwin": "Run `brew install libusb`",
+            "win32": "Put libusb-1.0.dll on the PATH and give the meter the WinUSB driver",
+        }.get(sys.platform, "Run `sudo apt install libusb-1.0-0`")
+        raise InputError(f"libusb is missing or cannot reach the USB bus. {mend}") from error
+    except usb.core.USBError as error:
+        raise DeviceLost(f"USB devices cannot be listed: {error}") from error
+
+
+def find_usb_devices() -> list[UsbAddress]:
+    """What is plugged in, from the system's own list. Nothing is sent to any device."""
+    return [UsbAddress(device.idVendor, device.idProduct) for device in _all_devices()]
+
+
+def _serial_number(device: Any) -> str | None:
+    with suppress(usb.core.USBError, ValueError, NotImplementedError):
+        return str(device.serial_number or "") or None
+    return None
+
+
+def _find(address: UsbAddress) -> Any:
+    devices = _all_devices(idVendor=address.vendor, idProduct=address.product)
+    if address.serial_number is not None:
+        devices = [each for each in devices if _serial_number(each) == address.serial_number]
+    if not devices:
+        raise DeviceLost(
+            f"{address}: no such USB device. Plug it in and switch it on; `station doctor` "
+            "lists meters"
+        )
+    if len(devices) > 1:
+        raise DeviceLost(
+            f'{address} fits {len(devices)} devices. Set port = "{address}:SERIAL", or unplug one'
+        )
+    return devices[0]
+
+
+def _timed_out(error: OSError) -> bool:
+    return isinstance(error, usb.core.USBTimeoutError) or error.errno == errno.ETIMEDOUT
+
+
+class UsbLink:
+    """Bulk or interrupt endpoints. Without any, a written byte is a vendor control request."""
+
+    def __init__(self, address: UsbAddress, endpoints: Endpoints | None, clock: Clock) -> None:
+        self.name = str(address)
+        self._endpoints = endpoints
+        self._clock = clock
+        self._device = _find(address)
+        self._detached = False
+        self._answer = b""
+        try:
+            if endpoints:
+                self._claim()
+        except usb.core.USBError as error:
+            self.close()
+            raise self._lost(error) from error
+        self.time_s = clock()
+
+    def _claim(self) -> None:
+        with suppress(NotImplementedError):  # only Linux has kernel drivers to detach
+            if self._device.is_kernel_driver_active(_INTERFACE):
+                self._device.detach_kernel_driver(_INTERFACE)
+                self._detached = True
+        try:
+            self._device.get_active_configuration()
+        except usb.core.USBError:
+            self._device.set_configuration()
+        usb.util.claim_interface(self._device, _INTERFACE)
+
+    def read(self) -> bytes:
+        data, self._answer = self._answer, b""
+        if self._endpoints:
+            wait_ms = max(1, round(link.READ_WAIT_S * 1000))  # 0 would wait for ever
+            try:
+                data = bytes(
+                    self._device.read(self._endpoints.in_, self._endpoints.read_size, wait_ms)
+                )
+            except usb.core.USBError as error:
+                if not _timed_out(error):
+                    raise self._lost(error) from error
+        elif not data:
+            time.sleep(link.READ_WAIT_S)
+        self.time_s = self._clock()
+        return data
+
+    def write(self, data: bytes) -> None:
+        try:
+            if self._endpoints:
+                self._device.write(self._endpoints.out, data, _TRANSFER_TIMEOUT_MS)
+            else:
+                self._answer = bytes(
+                    self._device.ctrl_transfer(
+                        _VENDOR_REQUEST_IN, data[0], 0, 0, 200, _TRANSFER_TIMEOUT_MS
+                    )
+                )
+        except usb.core.USBError as error:
+            if not _timed_out(error):  # a lost request shows as a missing reply
+                raise self._lost(error) from error
+        self.time_s = self._clock()
+
+    def close(self) -> None:
+        with suppress(usb.core.USBError, NotImplementedError):
+            if self._detached:
+                usb.util.release_interface(self._device, _INTERFACE)
+                self._device.attach_kernel_driver(_INTERFACE)
+        with suppress(usb.core.USBError):
+            usb.util.dispose_resources(self._device)
+
+    def _lost(self, error: OSError) -> DeviceLost:
+        if error.errno in (errno.EACCES, errno.EPERM):
+            cause = (
+                "no permission to open the device. Install the udev rules from deploy/udev, "
+                "join the group dialout and plug it in again"
+            )
+        elif error.errno == errno.EBUSY:
+            cause = "another program holds the device. Stop it first"
+        else:
+            cause = f"the device was unplugged or switched off ({error}). Check its cable"
+        return DeviceLost(f"{self.name}: {cause}")

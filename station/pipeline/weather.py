@@ -1,0 +1,57 @@
+"""Flags the intervals that were measured in wind or rain."""
+
+from collections import deque
+
+import numpy as np
+
+from drivers.readings import Weather
+from dsp.arrays import Bools
+from dsp.intervals import Flag, Intervals
+
+WIND_LIMIT_MS = 5.0
+# A sensor that has died must not flag the rest of the year. Slow ones report every ten minutes.
+_WIND_LASTS_S = 660.0
+# Rain gauges speak while it rains, and may say nothing when it ends.
+_RAIN_LASTS_S = 120.0
+
+
+class _Spells:
+    """The spans in which a condition held. A report holds until the next, or until it is stale."""
+
+    def __init__(self, lasts_s: float) -> None:
+        self._lasts_s = lasts_s
+        self._spans: deque[tuple[float, float]] = deque(maxlen=4096)
+
+    def report(self, time_s: float, holds: bool) -> None:
+        start_s = time_s
+        if self._spans and self._spans[-1][0] <= time_s <= self._spans[-1][1]:
+            start_s = self._spans.pop()[0]
+        end_s = time_s + self._lasts_s if holds else time_s
+        if end_s > start_s:
+            self._spans.append((start_s, end_s))
+
+    def touch(self, intervals: Intervals) -> Bools:
+        while self._spans and self._spans[0][1] <= intervals.start_s[0]:
+            self._spans.popleft()
+        touched = np.zeros(len(intervals), np.bool_)
+        for start_s, end_s in self._spans:
+            touched |= (intervals.start_s < end_s) & (intervals.end_s > start_s)
+        return touched
+
+
+class WeatherStage:
+    def __init__(self) -> None:
+        self._wind = _Spells(_WIND_LASTS_S)
+        self._rain = _Spells(_RAIN_LASTS_S)
+
+    def observe(self, weather: Weather) -> None:
+        if weather.wind_speed_ms is not None:
+            self._wind.report(weather.time_s, weather.wind_speed_ms > WIND_LIMIT_MS)
+        if weather.raining is not None or weather.rain_mm_per_h is not None:
+            self._rain.report(weather.time_s, bool(weather.raining or weather.rain_mm_per_h))
+
+    def flag(self, intervals: Intervals) -> Intervals:
+        if not len(intervals):
+            return intervals
+        windy, wet = self._wind.touch(intervals), self._rain.touch(intervals)
+        return intervals.flagged(np.where(windy, Flag.WIND, 0) | np.where(wet, Flag.RAIN, 0))
