@@ -35,6 +35,6 @@ def render(document: Document, format: str) -> bytes:
 
 def write(document: Document, path: Path) -> None:
     """Write a document, whole or not at all, in the format that its name asks for."""
-    from station.files import write_atomically
+    from station.files import write_file
 
-    write_atomically(path, render(document, format_of(path)))
+    write_file(path, render(document, format_of(path)))

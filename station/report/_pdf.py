@@ -5,6 +5,7 @@ import re
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import typst
@@ -61,12 +62,15 @@ def render(document: Document) -> bytes:
         "fill": {**FILL, "header": HEADER_FILL},
         "blocks": [content.block(block) for block in document.blocks],
     }
-    sources: Any = {
+    sources = {
         "main.typ": files("station.report").joinpath("document.typ").read_bytes(),
         "document.json": json.dumps(data, ensure_ascii=False).encode(),
         **content.images,
     }
-    return typst.compile(sources, format="pdf", font_paths=_fonts(), pdf_tags=False)
+    with TemporaryDirectory() as folder:
+        for name, source in sources.items():
+            Path(folder, name).write_bytes(source)
+        return typst.compile(Path(folder, "main.typ"), font_paths=_fonts(), pdf_tags=False)
 
 
 def _fonts() -> typst.Fonts:
