@@ -52,9 +52,15 @@ def start(client: Client, settings: MqttSettings, *, persistent: bool = False) -
     client.loop_start()
 
 
-def connect(client: Client, settings: MqttSettings, *, persistent: bool = False) -> None:
+def connect(
+    client: Client,
+    settings: MqttSettings,
+    *,
+    persistent: bool = False,
+    receive_maximum: int | None = None,
+) -> None:
     """Open the socket now, or raise OSError. The caller then runs `client.loop()`."""
-    client.connect(**_connect_arguments(settings, persistent))
+    client.connect(**_connect_arguments(settings, persistent, receive_maximum))
 
 
 def check_broker(settings: MqttSettings, timeout_s: float = 5) -> str | None:
@@ -95,7 +101,9 @@ def explain(failure: OSError | ReasonCode) -> str:
     return f"no connection ({failure.strerror or failure}). Check url, and that the broker runs"
 
 
-def _connect_arguments(settings: MqttSettings, persistent: bool) -> dict[str, Any]:
+def _connect_arguments(
+    settings: MqttSettings, persistent: bool, receive_maximum: int | None = None
+) -> dict[str, Any]:
     arguments: dict[str, Any] = {
         "host": settings.host,
         "port": settings.port,
@@ -103,10 +111,12 @@ def _connect_arguments(settings: MqttSettings, persistent: bool) -> dict[str, An
     }
     if settings.protocol == "5":
         arguments["clean_start"] = not persistent
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         if persistent:
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.SessionExpiryInterval = _SESSION_NEVER_EXPIRES
-            arguments["properties"] = properties
+        if receive_maximum:
+            properties.ReceiveMaximum = receive_maximum
+        arguments["properties"] = properties
     return arguments
 
 

@@ -1,0 +1,71 @@
+"""One measuring process for each database."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from drivers.errors import InputError
+
+# `is_running` holds the lock for an instant, which must not turn a starting station away.
+_PATIENCE_S = 1.0
+
+
+@contextmanager
+def station_lock(database: Path) -> Iterator[None]:
+    """The system drops the lock when the process ends, however it ends."""
+    path = _lock_path(database)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Read-only, so that a file left by a run under sudo does not shut out the service.
+        descriptor = os.open(path, os.O_RDONLY | os.O_CREAT, 0o644)
+    except OSError as error:
+        raise InputError(
+            f"{path.parent}: cannot write here ({error.strerror}). "
+            "Set station.database to a place where this user may write."
+        ) from error
+    try:
+        deadline_s = time.monotonic() + _PATIENCE_S
+        while not _try_lock(descriptor, shared=False):
+            if time.monotonic() > deadline_s:
+                raise InputError(
+                    f"{database}: another station is already running on this database. "
+                    "Stop it first, or give this one its own station.database."
+                )
+            time.sleep(0.02)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def is_running(database: Path) -> bool:
+    try:
+        descriptor = os.open(_lock_path(database), os.O_RDONLY)
+    except OSError:
+        return False
+    try:
+        return not _try_lock(descriptor, shared=True)
+    finally:
+        os.close(descriptor)
+
+
+def _lock_path(database: Path) -> Path:
+    real = database.resolve()
+    return real.with_name(real.name + ".lock")
+
+
+def _try_lock(descriptor: int, shared: bool) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
