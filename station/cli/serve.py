@@ -1,0 +1,95 @@
+"""`station serve`: the dashboard."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+def listen_options(default_port: int) -> Callable[[_Command], _Command]:
+    """Adds host, port, token_file, allowed_hosts and open_browser, as server.serve names them."""
+    options = [
+        click.option(
+            "--host",
+            default="127.0.0.1",
+            show_default=True,
+            metavar="ADDRESS",
+            help="Address to listen on. Any but loopback needs a token.",
+        ),
+        click.option(
+            "--port",
+            default=default_port,
+            show_default=True,
+            type=click.IntRange(0, 65535),
+            metavar="PORT",
+            help="Port to listen on; 0 takes a free one.",
+        ),
+        click.option(
+            "--token-file",
+            type=click.Path(dir_okay=False, path_type=Path),
+            help="File with the password that users must give. Default: $STATION_TOKEN, if set.",
+        ),
+        click.option(
+            "--allow-host",
+            "allowed_hosts",
+            multiple=True,
+            metavar="NAME",
+            help="A further DNS name by which the server is reached. Needs a token.",
+        ),
+        click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser."),
+    ]
+
+    def decorate(function: _Command) -> _Command:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+@click.command("serve")
+@click.option(
+    "--db",
+    "database",
+    type=click.Path(path_type=Path),
+    metavar="DB",
+    help="A station's database.",
+)
+@click.option(
+    "--dir",
+    "folder",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="A collector's folder: shows all its stations.",
+)
+@click.option(
+    "-c",
+    "--config",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="A station's configuration file: shows its database.",
+)
+@click.option("--read-only", is_flag=True, help="Allow no exclusions or corrections.")
+@listen_options(8080)
+def command(
+    database: Path | None, folder: Path | None, config: Path | None, read_only: bool, **listen: Any
+) -> None:
+    """Open the dashboard and its JSON API over one database or a collector's folder.
+
+    \b
+    Examples:
+      station serve --db north.db --open
+      station serve --dir /var/lib/noise --host 0.0.0.0 --token-file token.txt
+    """
+    from station.config import load_config
+    from station.web.api import create_dashboard
+    from station.web.catalog import Catalog
+    from station.web.server import serve
+
+    path = load_config(config).station.database if config else database or folder
+    if path is None or [database, folder, config].count(None) != 2:
+        raise click.UsageError("give one of --db DB, --dir DIR and -c FILE")
+    catalog = Catalog(path)
+    serve(lambda access: create_dashboard(catalog, access, read_only=read_only), **listen)

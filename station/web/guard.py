@@ -1,0 +1,149 @@
+"""Who may see and change what: Host names, cross-site requests and the token."""
+
+import hmac
+import ipaddress
+import secrets
+import time
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import Request
+from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+STATIC = Path(__file__).parent / "static"
+MAX_WRONG_TOKENS = 10  # from one address within a minute
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data: blob:; object-src 'none'; base-uri 'none'; "
+        "form-action 'self'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    # Assets are revalidated, so that an upgrade never leaves a browser with mixed versions.
+    "Cache-Control": "no-cache",
+}
+
+
+@dataclass(frozen=True)
+class Access:
+    """With no token, only this machine is served. `host_names` are further names it goes by."""
+
+    token: str | None = None
+    host_names: frozenset[str] = frozenset()
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return host.lower() == "localhost" if address is None else address.is_loopback
+
+
+def refusal(status: int, message: str) -> Response:
+    return JSONResponse({"error": message}, status)
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _same(given: str, expected: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), expected.encode())
+
+
+def _is_cross_site(request: Request) -> bool:
+    headers = request.headers
+    if "sec-fetch-site" in headers and headers["sec-fetch-site"] not in ("same-origin", "none"):
+        return True
+    return "origin" in headers and headers["origin"].partition("://")[2] != headers.get("host")
+
+
+class Guard:
+    """ASGI middleware in front of every route."""
+
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app = app
+        self._access = access
+        self._session = secrets.token_urlsafe(32)
+        # Cookies ignore ports, so two servers on one machine need two names.
+        self._cookie = f"station_session_{secrets.token_hex(4)}"
+        self._wrong_tokens: deque[tuple[float, str]] = deque(maxlen=10_000)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            if scope["type"] == "lifespan":
+                await self._app(scope, receive, send)
+            return
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        answer = self._intercept(Request(scope))
+        await (answer or self._app)(scope, receive, send_with_headers)
+
+    def _intercept(self, request: Request) -> Response | None:
+        if not self._knows_host(request.headers.get("host", "")):
+            return refusal(421, "unknown host name: use the printed address, or --allow-host NAME")
+        if request.method not in ("GET", "HEAD"):
+            if _is_cross_site(request):
+                return refusal(403, "changes from another site are refused")
+            # No form can send this type, and a script elsewhere needs a consent we never give.
+            media_type = request.headers.get("content-type", "").partition(";")[0]
+            if media_type.strip().lower() != "application/json":
+                return refusal(415, "send changes with Content-Type: application/json")
+        if self._access.token is None or request.scope["path"].startswith("/static/"):
+            return None
+        return self._authenticate(request, self._access.token)
+
+    def _knows_host(self, header: str) -> bool:
+        try:
+            host = urlsplit(f"//{header}").hostname or ""
+        except ValueError:
+            return False
+        if is_loopback(host):
+            return "@" not in header
+        # A name that someone else controls can be pointed at us; a bare address cannot.
+        known = _address(host) is not None or host in self._access.host_names
+        return known and self._access.token is not None
+
+    def _authenticate(self, request: Request, token: str) -> Response | None:
+        scheme, _, given = request.headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            return self._check_token(request, given.strip(), token)
+        if _same(request.cookies.get(self._cookie, ""), self._session):
+            return None
+        if request.method == "GET" and "text/html" in request.headers.get("accept", ""):
+            return FileResponse(STATIC / "login.html", 401, {"WWW-Authenticate": "Bearer"})
+        return refusal(401, "send the token as Authorization: Bearer TOKEN")
+
+    def _check_token(self, request: Request, given: str, token: str) -> Response | None:
+        client = request.client.host if request.client else ""
+        now_s = time.monotonic()
+        while self._wrong_tokens and self._wrong_tokens[0][0] < now_s - 60:
+            self._wrong_tokens.popleft()
+        if sum(address == client for _, address in self._wrong_tokens) >= MAX_WRONG_TOKENS:
+            return refusal(429, "too many wrong tokens: wait a minute")
+        if not _same(given, token):
+            self._wrong_tokens.append((now_s, client))
+            return refusal(401, "wrong token")
+        if request.scope["path"] != "/login":
+            return None
+        response = JSONResponse({})
+        response.set_cookie(
+            self._cookie,
+            self._session,
+            max_age=30 * 86400,
+            httponly=True,
+            samesite="lax",
+            secure=request.scope["scheme"] == "https",
+        )
+        return response
