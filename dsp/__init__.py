@@ -1,0 +1,1 @@
+"""Numbers in, numbers out. Only the names in `__all__` are public; submodules are private."""

@@ -1,0 +1,70 @@
+"""Decibel arithmetic. NaN is a level that was not given; -inf is one with no energy."""
+
+import math
+from decimal import ROUND_HALF_UP, Decimal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Floats, Ints
+
+
+def to_energy(level_db: ArrayLike) -> Floats:
+    return np.asarray(np.exp(np.asarray(level_db, dtype=np.float64) * (math.log(10) / 10)))
+
+
+def to_level(energy: ArrayLike) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(10.0 * np.log10(np.asarray(energy, dtype=np.float64)))
+
+
+def energy_sums(levels_db: ArrayLike, axis: int | None = -1) -> Floats:
+    """Energy sums along an axis, passing over NaN. NaN where no level is given."""
+    energy = to_energy(levels_db)
+    return np.where(np.isnan(energy).all(axis), np.nan, to_level(np.nansum(energy, axis)))
+
+
+def energy_sum(levels_db: ArrayLike) -> float:
+    """The level of all the given levels together."""
+    return float(energy_sums(levels_db, axis=None))
+
+
+def energy_means(levels_db: Floats, weights: Floats, groups: Ints, group_count: int) -> Floats:
+    """The weighted energy mean of each group of rows, by column. NaN for a group with none."""
+    if levels_db.ndim == 2:
+        width = levels_db.shape[1]
+        cells = (groups[:, None] * width + np.arange(width)).ravel()
+        means = energy_means(levels_db.ravel(), weights.repeat(width), cells, group_count * width)
+        return means.reshape(group_count, width)
+    given = ~np.isnan(levels_db) & (weights > 0)
+    weights, groups = weights[given], groups[given]
+    energy = np.bincount(groups, to_energy(levels_db[given]) * weights, group_count)
+    with np.errstate(invalid="ignore"):
+        return to_level(energy / np.bincount(groups, weights, group_count))
+
+
+def energy_mean(levels_db: ArrayLike, weights: ArrayLike = 1.0) -> float:
+    """The equivalent level, weighted by duration. NaN levels and their weights are passed over."""
+    levels, spans = np.broadcast_arrays(np.asarray(levels_db, float), np.asarray(weights, float))
+    return float(energy_means(levels.ravel(), spans.ravel(), np.zeros(levels.size, np.int64), 1)[0])
+
+
+def exposure_level(levels_db: ArrayLike, durations_s: ArrayLike) -> float:
+    """LE re 1 s of consecutive equivalent levels."""
+    return energy_sum(np.asarray(levels_db, float) + to_level(durations_s))
+
+
+def round_half_up(value: float, decimals: int = 0) -> float:
+    """Round for presentation as the standards do: a half goes away from zero."""
+    if not math.isfinite(value) or abs(value) >= 1e15:
+        return value
+    # Nine decimals absorb binary noise, so that 54.65 is a half although it is stored as less.
+    exact = Decimal(f"{value:.9f}")
+    return float(exact.quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP)) + 0.0
+
+
+def finite_or_none(value: float | None, decimals: int | None = None) -> float | None:
+    """A number as results carry it: None in place of NaN and infinities."""
+    if value is None or not math.isfinite(value):
+        return None
+    return float(value) if decimals is None else round_half_up(value, decimals)

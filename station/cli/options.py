@@ -1,0 +1,131 @@
+"""Options that mean the same in every command."""
+
+from collections.abc import Callable
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from drivers.errors import InputError
+from drivers.text import parse_number
+from drivers.times import find_zone, parse_time
+
+CommandT = TypeVar("CommandT", bound=Callable[..., Any])
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+class Parsed(click.ParamType):
+    """A value read by a function that raises ValueError with the mend."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def number(name: str, least: float, most: float) -> Parsed:
+    """A finite number within limits, with a decimal point or comma. `name` shows in the help."""
+
+    def parse(text: str) -> float:
+        if not least <= (value := parse_number(text)) <= most:
+            raise ValueError(f"{text} is not between {least:g} and {most:g}")
+        return value
+
+    return Parsed(name, parse)
+
+
+def _parse_periods(text: str) -> tuple[float, float, float]:
+    from station.config.site import check_periods
+
+    try:
+        day, evening, night = (
+            float(hours) + float(minutes or 0) / 60
+            for hours, _, minutes in (part.partition(":") for part in text.split(","))
+        )
+    except ValueError:
+        day = evening = night = -1.0
+    return check_periods((day, evening, night))
+
+
+def _option(*names: str, **settings: Any) -> Callable[[CommandT], CommandT]:
+    return click.option(*names, **settings)
+
+
+config = _option(
+    "-c",
+    "--config",
+    "config_path",
+    type=FILE,
+    default="station.toml",
+    show_default=True,
+    help="The station's configuration.",
+)
+database = _option("--db", "database", type=FILE, required=True, help="The station database.")
+as_json = _option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+timezone = _option(
+    "--timezone",
+    "zone",
+    type=Parsed("ZONE", find_zone),
+    help="Zone of times that carry none, such as Europe/Moscow.",
+)
+start = _option(
+    "--start", metavar="TIME", help="Start of a file that carries none, such as 2026-05-14T07:00."
+)
+full_scale = _option(
+    "--full-scale",
+    "full_scale_db",
+    type=number("DB", 0, 200),
+    help="Level of the pressure that sample value 1.0 stands for. A full-scale sine reads "
+    "DB - 3.01.",
+)
+source = _option(
+    "--source",
+    type=click.Choice(["rail", "tram", "road", "aircraft", "industrial"], case_sensitive=False),
+    help="What the site listens to. It picks event settings and corrections.",
+)
+distance = _option(
+    "--distance",
+    "distance_m",
+    type=number("M", 0.1, 20_000),
+    help="Metres from the microphone to the nearest track or lane.",
+)
+duration = _option(
+    "--duration", "duration_s", type=number("S", 0.001, 1e9), help="Measuring period in seconds."
+)
+baseline = _option(
+    "--baseline",
+    "baseline_m",
+    type=number("M", 1, 2000),
+    help="Channels 1 and 2 are microphones this many metres apart along the track.",
+)
+periods = _option(
+    "--periods",
+    type=Parsed("D,E,N", _parse_periods),
+    help="Hours at which day, evening and night start, such as 7,19,23.",
+)
+
+
+def span(command: CommandT) -> CommandT:
+    """--from and --to, as text for `parse_span`."""
+    last = _option("--to", "to_text", metavar="TIME", help="End of the span, itself left out.")
+    first = _option(
+        "--from", "from_text", metavar="TIME", help="Start of the span, such as 2026-05-14T07:00."
+    )
+    return first(last(command))
+
+
+def parse_span(
+    from_text: str | None, to_text: str | None, zone: tzinfo | None
+) -> tuple[float | None, float | None]:
+    start_s, end_s = (parse_time(text, zone) if text else None for text in (from_text, to_text))
+    if start_s is not None and end_s is not None and end_s <= start_s:
+        raise InputError(f"--to {to_text} must be later than --from {from_text}.")
+    return start_s, end_s

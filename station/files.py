@@ -1,0 +1,38 @@
+"""Writing files so that a failure leaves nothing half-written."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from drivers.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a temporary path beside `path`, which takes its place only if all goes well."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    draft = path.with_name(f".{secrets.token_hex(4)}.part{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        if isinstance(error, FileNotFoundError) and error.filename != str(draft):
+            raise
+        raise InputError(
+            f"{path} cannot be written: {error.strerror or error}. Check the folder, its free "
+            "space, and that no other program holds the file open."
+        ) from error
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)

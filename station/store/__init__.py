@@ -1,0 +1,1 @@
+"""The SQLite store. `database.Store` is the connection; each other module serves its tables."""

@@ -1,0 +1,158 @@
+"""Levels and times between arrays and the compact columns that schema/v1/core.sql describes."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from dsp.arrays import Floats, Ints
+from dsp.histogram import BIN_COUNT, LOWEST_DB, Histograms
+from dsp.intervals import QUANTITIES, Intervals
+from dsp.summary import Summary
+
+Row = tuple[Any, ...]
+Columns = dict[str, list[Any]]
+
+MINUTE_US = 60_000_000
+QUARTER_HOUR_US = 15 * MINUTE_US
+# Bounds for "all the data" that leave room for arithmetic in 64 bits.
+FIRST_S, LAST_S = -1e11, 1e11
+
+_SILENCE, _NOT_GIVEN = -32767, -32768
+_BLOBS = {"thirds": "third_octave_db", "octaves": "octave_db", "history": "history_db"}
+
+
+@overload
+def to_us(seconds: float) -> int: ...
+@overload
+def to_us(seconds: Floats) -> Ints: ...
+def to_us(seconds: float | Floats) -> int | Ints:
+    if isinstance(seconds, np.ndarray):
+        return np.rint(seconds * 1e6).astype(np.int64)
+    return round(seconds * 1e6)
+
+
+@overload
+def to_seconds(microseconds: int) -> float: ...
+@overload
+def to_seconds(microseconds: None) -> None: ...
+def to_seconds(microseconds: int | None) -> float | None:
+    return None if microseconds is None else microseconds / 1e6
+
+
+def _hundredths(levels_db: Floats) -> Ints:
+    coded = np.where(levels_db <= LOWEST_DB, _SILENCE, np.minimum(np.rint(levels_db * 100), 32767))
+    return np.nan_to_num(coded, nan=_NOT_GIVEN).astype(np.int64)
+
+
+def _decibels(hundredths: Floats | Ints) -> Floats:
+    levels_db = np.where(hundredths == _SILENCE, -np.inf, hundredths / 100)
+    return np.where(hundredths == _NOT_GIVEN, np.nan, levels_db)
+
+
+def as_stored(intervals: Intervals) -> Intervals:
+    """The intervals as they will read back."""
+    return Intervals(
+        to_us(intervals.start_s) / 1e6,
+        to_us(intervals.duration_s) / 1e6,
+        intervals.flags,
+        {name: _decibels(_hundredths(values)) for name, values in intervals.levels_db.items()},
+        **{
+            attribute: _decibels(_hundredths(values))
+            for attribute in _BLOBS.values()
+            if (values := getattr(intervals, attribute)) is not None
+        },
+    )
+
+
+def encode_intervals(intervals: Intervals) -> Columns:
+    """Columns by name; those that the intervals lack are left out."""
+    columns: Columns = {
+        "time_us": to_us(intervals.start_s).tolist(),
+        "duration_us": to_us(intervals.duration_s).tolist(),
+        "flags": intervals.flags.tolist(),
+    }
+    for name, values in intervals.levels_db.items():
+        columns[name] = [None if v == _NOT_GIVEN else v for v in _hundredths(values).tolist()]
+    for name, attribute in _BLOBS.items():
+        if (wide := getattr(intervals, attribute)) is not None:
+            data, size = _hundredths(wide).astype("<i2").tobytes(), 2 * wide.shape[1]
+            columns[name] = [
+                None if lacking else data[index * size : (index + 1) * size]
+                for index, lacking in enumerate(np.isnan(wide).all(axis=1).tolist())
+            ]
+    return columns
+
+
+def decode_intervals(names: Sequence[str], rows: Sequence[Row]) -> Intervals:
+    if not rows:
+        return Intervals.join([])
+    columns = dict(zip(names, zip(*rows, strict=True), strict=True))
+    given = {name: values for name, values in columns.items() if values.count(None) < len(rows)}
+    return Intervals(
+        np.array(columns["time_us"], np.int64) / 1e6,
+        np.array(columns["duration_us"], np.int64) / 1e6,
+        np.array(columns["flags"], np.int64),
+        {name: _decibels(np.array(given[name], float)) for name in QUANTITIES if name in given},
+        **{field: _unpack(given[name]) for name, field in _BLOBS.items() if name in given},
+    )
+
+
+def _unpack(blobs: Sequence[bytes | None]) -> Floats:
+    width = len(next(blob for blob in blobs if blob)) // 2
+    blank = np.full(width, _NOT_GIVEN, "<i2").tobytes()
+    words = np.frombuffer(b"".join([blob or blank for blob in blobs]), "<i2")
+    return _decibels(words.astype(np.int64)).reshape(-1, width)
+
+
+def encode_summary(summary: Summary) -> Columns:
+    columns = encode_intervals(summary.levels)
+    columns["overload_us"] = to_us(summary.overload_s).tolist()
+    if (histograms := summary.histograms) is not None:
+        columns["histogram"] = [pack_histogram(*histograms.row(i)) for i in range(len(summary))]
+    return columns
+
+
+def decode_summary(names: Sequence[str], rows: Sequence[Row], step_us: int) -> Summary:
+    levels = decode_intervals(names, rows)
+    overload, histograms = names.index("overload_us"), None
+    if "histogram" in names:
+        place = names.index("histogram")
+        histograms = unpack_histograms([row[place] for row in rows])
+    overload_s = np.array([row[overload] for row in rows], np.float64) / 1e6
+    return Summary(levels, levels.start_s + step_us / 1e6, overload_s, histograms)
+
+
+def pack_histogram(bins: Ints, time_s: Floats) -> bytes | None:
+    """zlib of little-endian uint32: the first bin's number, then milliseconds in each bin."""
+    if not len(bins):
+        return None
+    words = np.zeros(bins[-1] - bins[0] + 2, "<u4")
+    words[0] = bins[0]
+    words[bins - bins[0] + 1] = np.ceil(time_s * 1000 - 0.5).clip(1)
+    return zlib.compress(words.tobytes(), 3)
+
+
+def unpack_histograms(blobs: Sequence[bytes | None]) -> Histograms:
+    """Raises ValueError for bytes that `pack_histogram` cannot have written."""
+    try:
+        parts = [
+            zlib.decompressobj().decompress(blob, 4 * BIN_COUNT + 8) if blob else bytes(4)
+            for blob in blobs
+        ]
+    except zlib.error as error:
+        raise ValueError(f"the histogram is not zlib data: {error}") from error
+    if any(not part or len(part) % 4 for part in parts):
+        raise ValueError("the histogram is cut short")
+    words = np.frombuffer(b"".join(parts), "<u4").astype(np.int64)
+    sizes = np.array([len(part) // 4 for part in parts], np.int64)
+    heads = np.cumsum(sizes) - sizes
+    first_bins = words[heads]
+    if (first_bins + sizes - 1 > BIN_COUNT).any():
+        raise ValueError("the histogram reaches past the highest level")
+    words[heads] = 0
+    filled = np.flatnonzero(words)
+    counts = np.diff(np.searchsorted(filled, heads), append=len(filled))
+    bins = filled + np.repeat(first_bins - heads - 1, counts)
+    return Histograms.from_counts(counts, bins, words[filled] / 1000)

@@ -1,0 +1,196 @@
+"""Opening a station's database: identity, schema version, transactions and settings."""
+
+import json
+import os
+import sqlite3
+import uuid
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any, Self
+
+from sqlite_utils import Database
+
+from drivers.errors import InputError
+
+SCHEMA_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"NSta")
+_BUSY_TIMEOUT_S = 30.0
+
+
+class DamagedDatabase(InputError):
+    """The file is corrupt, or is no SQLite file at all."""
+
+
+class Store:
+    """One connection, for use by one thread at a time."""
+
+    def __init__(
+        self, path: Path, *, create: bool = False, readonly: bool = False, durable: bool = True
+    ) -> None:
+        """`durable=False` syncs less often: a power cut may then undo commits, but do no damage."""
+        self.path = Path(path)
+        if self.path.is_dir():
+            raise InputError(f"{path} is a folder. Name the database file.")
+        if not self.path.exists():
+            if not create:
+                raise InputError(
+                    f"{path}: no such database. `station run` or `station import` makes one."
+                )
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self._open(create, readonly, durable)
+        except sqlite3.DatabaseError as error:
+            kind = DamagedDatabase if is_damage(error) else InputError
+            raise kind(explain(error, self.path)) from error
+
+    def _open(self, create: bool, readonly: bool, durable: bool) -> None:
+        has_log = Path(f"{self.path}-wal").exists()
+        if has_log:  # closing a writer would fold the log into a file that we may have to refuse
+            with closing(self._connect("mode=ro")) as probe:
+                self._version(probe, create)
+        if readonly and not all(os.access(p, os.W_OK) for p in (self.path, self.path.parent)):
+            mode = "mode=ro" if has_log else "immutable=1"
+        else:
+            mode = "mode=rwc" if create else "mode=rw"
+        self.connection = self._connect(mode)
+        try:
+            self.db = Database(self.connection, execute_plugins=False)
+            version = self._version(self.connection, create)
+            self.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            if not readonly:
+                self.execute("PRAGMA journal_mode = WAL")
+                self.execute(f"PRAGMA journal_size_limit = {16 << 20}")
+            if version < SCHEMA_VERSION:
+                self._migrate()
+            self.execute(f"PRAGMA query_only = {readonly}")
+        except BaseException:
+            self.connection.close()
+            raise
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        uri = f"{self.path.absolute().as_uri()}?{mode}"
+        return sqlite3.connect(
+            uri, _BUSY_TIMEOUT_S, uri=True, isolation_level=None, check_same_thread=False
+        )
+
+    def _version(self, connection: sqlite3.Connection, create: bool) -> int:
+        application, version, tables = connection.execute(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
+            " FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if application != _APPLICATION_ID and (tables or not create):
+            raise InputError(f"{self.path} is not a Noise Station database. Name another file.")
+        if version > SCHEMA_VERSION:
+            raise InputError(
+                f"{self.path} was written by a newer Noise Station (format {version}; this one "
+                f"reads up to {SCHEMA_VERSION}) and was left untouched. Upgrade the software."
+            )
+        return int(version)
+
+    def _migrate(self) -> None:
+        with self.transaction():
+            # Read again under the lock: another process may have been quicker.
+            for version in range(self.value("PRAGMA user_version") + 1, SCHEMA_VERSION + 1):
+                for statement in _migration(version):
+                    self.execute(statement)
+                self.execute(f"PRAGMA user_version = {version}")
+            self.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+            if self.setting("uid") is None:
+                self.save_setting("uid", uuid.uuid4().hex[:16])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.connection.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All or nothing. It nests, and only the outermost one commits."""
+        # Take the write lock at once: a reader that turns writer fails without waiting.
+        with self._begun("BEGIN IMMEDIATE"), self.db.atomic():
+            yield
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Let several reads see one state while a station writes."""
+        with self._begun("BEGIN"):
+            yield
+
+    @contextmanager
+    def _begun(self, begin: str) -> Iterator[None]:
+        if self.connection.in_transaction:
+            yield
+            return
+        self.execute(begin)
+        try:
+            yield
+            self.db.commit()
+        except BaseException:
+            self.db.rollback()
+            raise
+
+    def execute(self, sql: str, *parameters: object) -> sqlite3.Cursor:
+        return self.connection.execute(sql, parameters)
+
+    def value(self, sql: str, *parameters: object) -> Any:
+        """The first column of the first row, or None."""
+        row = self.execute(sql, *parameters).fetchone()
+        return None if row is None else row[0]
+
+    def rows(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
+        return list(self.db.query(sql, parameters))
+
+    def setting(self, key: str) -> Any:
+        text = self.value("SELECT value FROM meta WHERE key = ?", key)
+        return None if text is None else json.loads(text)
+
+    def save_setting(self, key: str, value: object) -> None:
+        self.execute("REPLACE INTO meta VALUES (?, ?)", key, json.dumps(value, ensure_ascii=False))
+
+    @property
+    def uid(self) -> str:
+        """Tells this database from one that replaces it, whose `seq` starts again."""
+        return str(self.setting("uid"))
+
+
+@cache
+def _migration(version: int) -> list[str]:
+    """The statements that lead to a version. `executescript` would commit half-way."""
+    statements, pending = [], ""
+    folder = resources.files("station.store") / "schema" / f"v{version}"
+    for script in sorted(folder.iterdir(), key=lambda file: file.name):
+        for line in script.read_text("utf-8").splitlines(keepends=True):
+            pending += line
+            if sqlite3.complete_statement(pending):
+                statements.append(pending)
+                pending = ""
+    return statements
+
+
+def _error_name(error: sqlite3.Error) -> str:
+    """SQLite's primary result code, such as FULL."""
+    return [*getattr(error, "sqlite_errorname", "").split("_"), ""][1]
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    return _error_name(error) in ("CORRUPT", "NOTADB")
+
+
+def explain(error: sqlite3.Error, path: Path | None = None) -> str:
+    """An SQLite failure with its mend."""
+    mend = {
+        "NOTADB": "Name a Noise Station database, or restore this one from a backup.",
+        "CORRUPT": "Restore it from a backup, or try `.recover` in the sqlite3 shell on a copy.",
+        "FULL": "Free some disk space and try again.",
+        "BUSY": "Another program is writing to it; try again when that has finished.",
+        "READONLY": "Run the command as the user who owns the file and its folder.",
+        "CANTOPEN": "Check the path, and that you may write to the file and its folder.",
+    }.get(_error_name(error), "")
+    return f"{path or 'The database'}: {error}. {mend}".strip()

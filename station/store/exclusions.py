@@ -1,0 +1,85 @@
+"""Spans that an operator keeps out of results. Nothing is deleted, not even an exclusion."""
+
+import time
+import uuid
+from dataclasses import dataclass
+
+from drivers.errors import InputError
+from station.store import outbox
+from station.store.codec import FIRST_S, LAST_S, to_seconds, to_us
+from station.store.database import Store
+
+LONGEST_REASON = 500
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """`id` is the number that users see; `uid` is the same in a collector's copy."""
+
+    id: int
+    uid: str
+    start_s: float
+    end_s: float
+    reason: str
+    created_s: float
+    revoked_s: float | None = None
+
+
+def add_exclusion(store: Store, start_s: float, end_s: float, reason: str) -> Exclusion:
+    if not end_s > start_s:
+        raise InputError("An exclusion must end after it starts.")
+    if not 0 < len(reason.strip()) <= LONGEST_REASON:
+        raise InputError(f"Give a reason for the exclusion, of up to {LONGEST_REASON} characters.")
+    uid = uuid.uuid4().hex[:16]
+    with store.transaction():
+        put_exclusion(store, Exclusion(0, uid, start_s, end_s, reason.strip(), time.time()))
+        return _select(store, "uid = ?", uid)[0]
+
+
+def revoke_exclusion(store: Store, exclusion_id: int) -> Exclusion:
+    with store.transaction():
+        found = _select(store, "id = ?", exclusion_id) if abs(exclusion_id) < 2**63 else []
+        if not found:
+            raise InputError(f"{store.path} has no exclusion number {exclusion_id}.")
+        if found[0].revoked_s is None:
+            put_exclusion(store, Exclusion(**vars(found[0]) | {"revoked_s": time.time()}))
+        return _select(store, "id = ?", exclusion_id)[0]
+
+
+def put_exclusion(store: Store, exclusion: Exclusion) -> None:
+    """Store by `uid`. Once revoked, an exclusion stays so, in whatever order the news arrives."""
+    store.execute(
+        "INSERT INTO exclusions (uid, time_us, end_us, reason, created_us, revoked_us)"
+        " VALUES (?, ?, ?, ?, ?, ?)"
+        " ON CONFLICT (uid) DO UPDATE SET revoked_us = coalesce(revoked_us, excluded.revoked_us)",
+        exclusion.uid,
+        to_us(exclusion.start_s),
+        to_us(exclusion.end_s),
+        exclusion.reason,
+        to_us(exclusion.created_s),
+        None if exclusion.revoked_s is None else to_us(exclusion.revoked_s),
+    )
+    outbox.enqueue(store, "exclusion", exclusion.uid)
+
+
+def find_exclusion(store: Store, uid: str) -> Exclusion | None:
+    return next(iter(_select(store, "uid = ?", uid)), None)
+
+
+def read_exclusions(
+    store: Store, start_s: float = FIRST_S, end_s: float = LAST_S, *, revoked_too: bool = False
+) -> list[Exclusion]:
+    condition = "end_us > ? AND time_us < ? AND (? OR revoked_us IS NULL)"
+    return _select(store, condition, to_us(start_s), to_us(end_s), revoked_too)
+
+
+def _select(store: Store, condition: str, *parameters: object) -> list[Exclusion]:
+    rows = store.execute(
+        "SELECT id, uid, time_us, end_us, reason, created_us, revoked_us FROM exclusions"
+        f" WHERE {condition} ORDER BY time_us, id",
+        *parameters,
+    )
+    return [
+        Exclusion(number, uid, start / 1e6, end / 1e6, reason, created / 1e6, to_seconds(revoked))
+        for number, uid, start, end, reason, created, revoked in rows
+    ]

@@ -1,0 +1,69 @@
+import json
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from station.cli import station
+from tests.support.broker import Broker
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def field_data():
+    """The folder of other people's recordings and logs, which is not part of the project."""
+    folder = os.environ.get("STATION_FIELD_DATA")
+    if not folder:
+        pytest.skip("needs STATION_FIELD_DATA, the folder of real recordings and logs")
+    assert Path(folder).is_dir(), f"STATION_FIELD_DATA names no folder: {folder}"
+    return Path(folder).resolve()
+
+
+class Cli:
+    """Runs `station` in this process."""
+
+    def __call__(self, *arguments, status=0, stdin=None):
+        result = CliRunner().invoke(
+            station, [str(a) for a in arguments], input=stdin, catch_exceptions=False
+        )
+        assert result.exit_code == status, result.output
+        return result
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--json").stdout)
+
+    def refusal(self, *arguments):
+        """The message with which bad input is refused."""
+        return self(*arguments, status=2).stderr
+
+
+@pytest.fixture(scope="session")
+def cli():
+    return Cli()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Broker(tmp_path / "broker") as running:
+        yield running
+
+
+@pytest.fixture
+def store(tmp_path):
+    from station.store.database import Store
+
+    with Store(tmp_path / "station.db", create=True, durable=False) as opened:
+        yield opened
