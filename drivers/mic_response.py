@@ -1,0 +1,103 @@
+"""The calibration files that come with measurement microphones (miniDSP, Dayton and the like)."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.text import parse_number, read_text
+from dsp.meter import Response
+
+_MOST_BYTES = 8 << 20
+_MOST_DEVIATION_DB = 40.0
+# The full scale for a Sens Factor of zero. Users found these; the makers publish none. The
+# headers look alike, so the model must be named.
+_BASE_DB = {"umik-1": 124.0, "umm-6": 94.0}
+_SENS_FACTOR = re.compile(r"sens\s*factor\s*=\s*([^a-z]*?)\s*db", re.IGNORECASE)
+_GAIN = re.compile(r"gain\s*[=:]?\s*(\d{1,2})\s*db", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class MicrophoneFile:
+    path: Path
+    response: Response
+    header: str
+
+    def estimate_full_scale_db(self, model: str, device_name: str | None = None) -> float:
+        """From the Sens Factor, at 1 kHz. A UMIK-1 may show its gain switch in its name."""
+        found = _SENS_FACTOR.search(self.header)
+        try:
+            factor_db = parse_number(found[1] if found else "")
+        except ValueError:
+            raise InputError(
+                f"{self.path}: its first line gives no readable Sens Factor, so the level scale "
+                "cannot be estimated. Mend that line, or run `station calibrate`."
+            ) from None
+        if (factor_db < -12) != (model == "umm-6"):
+            raise InputError(
+                f"{self.path}: a Sens Factor of {factor_db:g} dB is not that of a {model.upper()}. "
+                "Check calibration.estimate, or run `station calibrate`."
+            )
+        in_file, in_use = _GAIN.search(self.header), _GAIN.search(device_name or "")
+        added_db = int(in_use[1]) - int(in_file[1]) if in_file and in_use else 0
+        return _BASE_DB[model] - factor_db - added_db - float(self.response.at(1000.0))
+
+
+def _cells(line: str) -> list[str]:
+    """Commas part the cells only where nothing else does, as they may be decimal."""
+    if quoted := re.findall(r'"([^"]*)"', line):
+        return [cell for cell in quoted if cell.strip()]
+    cells = [cell.strip(",") for cell in re.split(r"[\s;|]+", line.strip())]
+    cells = [cell for cell in cells if cell]
+    return cells[0].split(",") if len(cells) == 1 else cells
+
+
+def parse_microphone_file(lines: Iterable[tuple[int, str]], path: Path) -> MicrophoneFile:
+    """Rows of hertz, decibels and perhaps phase, which is not used, under any header."""
+    header: list[str] = []
+    points: dict[float, float] = {}
+    for number, line in lines:
+        cells = _cells(line)
+        if not cells or (points and line.lstrip()[:1] in "*#"):
+            continue
+        try:
+            frequency_hz, level_db = map(parse_number, cells[:2])
+        except ValueError:
+            if points:
+                raise InputError(
+                    f"{path}, line {number}: {line.strip()[:60]!r} is not a frequency in Hz and "
+                    "a level in dB. Mend or remove the line."
+                ) from None
+            header.append(line)
+            continue
+        if not 0 <= frequency_hz < 1e6 or points.setdefault(frequency_hz, level_db) != level_db:
+            raise InputError(
+                f"{path}, line {number}: the frequency {cells[0]} is impossible, or stands twice "
+                "with different levels. Mend or remove the line."
+            )
+    return MicrophoneFile(path, _response(points, path), "\n".join(header))
+
+
+def _response(points: dict[float, float], path: Path) -> Response:
+    frequencies_hz = np.array(sorted(points.keys() - {0.0}))
+    if len(frequencies_hz) < 2 or not frequencies_hz[0] <= 1000 <= frequencies_hz[-1]:
+        raise InputError(
+            f"{path} is not a microphone's response file. It needs rows of a frequency in Hz and "
+            "a level in dB, on both sides of 1000 Hz."
+        )
+    response = Response(frequencies_hz, np.array([points[hz] for hz in frequencies_hz]))
+    deviations_db = np.abs(response.level_db / 2 - response.at(1000.0) / 2)
+    if not deviations_db.max() <= _MOST_DEVIATION_DB / 2:
+        raise InputError(
+            f"{path}: the level at {frequencies_hz[deviations_db.argmax()]:g} Hz is more than "
+            f"{_MOST_DEVIATION_DB:g} dB from that at 1000 Hz. Check that row, and that the second "
+            "column is in decibels."
+        )
+    return response
+
+
+def read_microphone_file(path: Path) -> MicrophoneFile:
+    return parse_microphone_file(enumerate(read_text(path, _MOST_BYTES).split("\n"), 1), path)

@@ -1,0 +1,1 @@
+"""Setting and checking the level scale with a sound calibrator."""
