@@ -1,38 +1,43 @@
-"""The character of sound (3.1.5-3.1.7), told from unweighted band levels."""
+"""The character of sound (3.1.5-3.1.7), from unweighted levels with bands on the last axis."""
+
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Floats
+from dsp.arrays import Bools, Floats
 from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
 
-PROMINENCE_DB = 10.0
-IMPULSE_HINT_DB = 7.0
-LOW_FREQUENCY_OCTAVES_HZ = OCTAVES_HZ[:3]
-_HIGHEST_RATED_OCTAVE_HZ = 8000
-# Levels are stored in hundredths, so a difference of exactly 10 dB may come out a hair below.
-_SLACK_DB = 1e-6
+# Levels are stored in hundredths, so a difference of just 10 dB may come out a hair below it.
+_PROMINENCE_DB = 10.0 - 1e-6
+_IMPULSE_HINT_DB = 7.0 - 1e-6
+_LOW, _HIGHER = slice(0, 3), slice(3, OCTAVES_HZ.index(8000) + 1)
 
 
-def tonal_bands(third_octave_db: Floats) -> list[float]:
-    """3.1.6: the third octaves that stand 10 dB or more above both of their neighbours."""
+def _stands_out(level_db: ArrayLike, other_db: ArrayLike, by_db: float) -> Bools:
     with np.errstate(invalid="ignore"):
-        rise = third_octave_db[1:-1] - np.maximum(third_octave_db[:-2], third_octave_db[2:])
-    return [THIRD_OCTAVES_HZ[n + 1] for n in np.flatnonzero(rise >= PROMINENCE_DB - _SLACK_DB)]
+        return np.asarray(np.subtract(level_db, other_db) >= by_db)
 
 
-def octave_holding(third_octave_hz: float) -> float:
-    """5.5: the octave in which a tone is rated."""
-    return OCTAVES_HZ[max(THIRD_OCTAVES_HZ.index(third_octave_hz) - 1, 0) // 3]
+def tonal_bands(third_octave_db: Floats) -> Bools:
+    """3.1.6: which third octaves stand 10 dB or more above both of their neighbours."""
+    neighbours_db = np.full(third_octave_db.shape, np.nan)
+    neighbours_db[..., 1:-1] = np.maximum(third_octave_db[..., :-2], third_octave_db[..., 2:])
+    return _stands_out(third_octave_db, neighbours_db, _PROMINENCE_DB)
 
 
-def is_low_frequency(octave_db: Floats) -> bool:
-    """3.1.7: the loudest of the 31.5-125 Hz octaves is 10 dB or more above every higher one."""
-    low, higher = octave_db[:3], octave_db[3 : OCTAVES_HZ.index(_HIGHEST_RATED_OCTAVE_HZ) + 1]
-    if not np.isfinite(low).any() or np.isnan(higher).any():
-        return False
-    return bool(np.nanmax(low) - higher.max() >= PROMINENCE_DB - _SLACK_DB)
+def is_low_frequency(octave_db: Floats) -> Bools:
+    """3.1.7: the loudest of the 31.5-125 Hz octaves is 10 dB or more above each up to 8 kHz."""
+    low_db = np.fmax.reduce(octave_db[..., _LOW], axis=-1)
+    return _stands_out(low_db, octave_db[..., _HIGHER].max(axis=-1), _PROMINENCE_DB)
 
 
-def may_be_impulsive(laimax_db: float, lasmax_db: float) -> bool:
+def may_be_impulsive(laimax_db: ArrayLike, lasmax_db: ArrayLike) -> Bools:
     """Note 1 to 3.1.5: the older test, which the standard leaves out of its definition."""
-    return laimax_db - lasmax_db >= IMPULSE_HINT_DB - _SLACK_DB
+    return _stands_out(laimax_db, lasmax_db, _IMPULSE_HINT_DB)
+
+
+def octaves_to_rate(tones_hz: Iterable[float], low_frequency: bool) -> set[float]:
+    """5.5: the octaves that hold the tones, and the lowest three for low-frequency noise."""
+    holding = {OCTAVES_HZ[max(THIRD_OCTAVES_HZ.index(tone) - 1, 0) // 3] for tone in tones_hz}
+    return holding | set(OCTAVES_HZ[_LOW] if low_frequency else ())

@@ -1,5 +1,6 @@
 """Day, evening and night (5.1), and the calendar spans over which they are averaged (5.3)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal
@@ -90,3 +91,23 @@ def calendar_span(day: date, by: Grouping) -> tuple[str, date, date]:
         date(day.year, index * months + 1, 1),
         date(day.year + years, month + 1, 1) - timedelta(days=1),
     )
+
+
+def is_sampled(measured: Iterable[date], first: date, last: date) -> bool:
+    """7.5: whether wholly measured dates may stand for the span from first to last.
+
+    A week is sampled on a Tuesday or Wednesday, a Friday and a weekend day, and a longer span by
+    such a week in each quarter of the year that it touches.
+    """
+    roles = {2: "midweek", 3: "midweek", 5: "Friday", 6: "weekend", 7: "weekend"}
+    weeks: dict[str, dict[str, date]] = {}
+    for day in measured:
+        if role := roles.get(day.isoweekday()):
+            weeks.setdefault(calendar_span(day, "week")[0], {})[role] = day
+    sampled = [day for week in weeks.values() if len(week) == 3 for day in week.values()]
+    if (last - first).days < 31:
+        return bool(sampled)
+    touched = (first + timedelta(days=n) for n in range((last - first).days + 1))
+    return {calendar_span(day, "quarter") for day in touched} <= {
+        calendar_span(day, "quarter") for day in sampled
+    }

@@ -108,11 +108,30 @@ def spectrum(**raised):
     return np.array([raised.get(f"hz{band:g}", 40.0) for band in THIRD_OCTAVES_HZ])
 
 
+def tones(**raised):
+    return np.array(THIRD_OCTAVES_HZ)[character.tonal_bands(spectrum(**raised))].tolist()
+
+
 def test_a_tone_stands_10_db_above_both_neighbours():
-    assert character.tonal_bands(spectrum(hz100=50, hz1000=49.9)) == [100]
-    assert character.tonal_bands(spectrum(hz100=55, hz125=46)) == []
-    assert character.tonal_bands(spectrum(hz100=60, hz125=math.nan)) == []
-    assert [character.octave_holding(hz) for hz in (25, 40, 50, 1250)] == [31.5, 31.5, 63, 1000]
+    assert tones(hz100=50, hz1000=49.9) == [100]
+    assert tones(hz100=55, hz125=46) == []
+    assert tones(hz100=60, hz125=math.nan) == []
+
+
+def test_octaves_that_are_rated():
+    assert character.octaves_to_rate([25, 40, 1250], False) == {31.5, 1000}
+    assert character.octaves_to_rate([200], True) == {31.5, 63, 125, 250}
+
+
+def test_a_week_is_sampled_on_three_days_and_a_year_in_four_weeks():
+    def week(month, monday):
+        return [date(2025, month, monday + n) for n in (1, 4, 6)]
+
+    assert periods.is_sampled(week(1, 13), date(2025, 1, 13), date(2025, 1, 19))
+    assert not periods.is_sampled(week(1, 13)[1:], date(2025, 1, 13), date(2025, 1, 19))
+    year = (date(2025, 1, 1), date(2025, 12, 31))
+    assert periods.is_sampled(week(1, 13) + week(4, 14) + week(7, 14) + week(10, 13), *year)
+    assert not periods.is_sampled(week(1, 13) + week(4, 14) + week(7, 14) + week(7, 21), *year)
 
 
 def test_low_frequency_and_impulsive_tests():
