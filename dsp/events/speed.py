@@ -1,6 +1,13 @@
 """Speed from the times that a train's head and tail take over a baseline."""
 
+from dataclasses import dataclass, replace
+
+from dsp.events.event import KMH_PER_MS, Direction, Event, SpeedMethod
+
 STANDARD_BASELINE_M = 50.0
+SLOWEST_MS = 2.0  # slower than this, a train cannot be told from one that stopped
+FASTEST_MS = 120.0
+HARDEST_BRAKING_MS2 = 1.5
 
 
 def mean_speed_ms(
@@ -8,3 +15,62 @@ def mean_speed_ms(
 ) -> float:
     """GOST 20444-85, annex 4: v = (b/t_head + b/t_tail) / 2."""
     return (baseline_m / head_time_s + baseline_m / tail_time_s) / 2
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A train timed over a baseline."""
+
+    method: SpeedMethod
+    baseline_m: float
+    head_time_s: float
+    tail_time_s: float
+    pass_time_s: float | None
+    direction: Direction | None
+    relative_uncertainty: float | None = None  # of the speed, expanded
+    length_m: float | None = None  # if it is known better than as speed times pass time
+
+    @property
+    def speed_ms(self) -> float:
+        return mean_speed_ms(self.head_time_s, self.tail_time_s, self.baseline_m)
+
+
+@dataclass(frozen=True)
+class NoTiming:
+    reason: str
+    two_trains: bool = False
+
+
+def with_timing(event: Event, timing: Timing) -> Event:
+    speed_kmh = timing.speed_ms * KMH_PER_MS
+    pass_time_s = timing.pass_time_s or event.pass_time_s
+    uncertainty = timing.relative_uncertainty
+    return replace(
+        event,
+        speed_kmh=speed_kmh,
+        speed_uncertainty_kmh=None if uncertainty is None else uncertainty * speed_kmh,
+        speed_method=timing.method,
+        speed_reason=None,
+        head_time_s=timing.head_time_s,
+        tail_time_s=timing.tail_time_s,
+        baseline_m=timing.baseline_m,
+        pass_time_s=pass_time_s,
+        length_m=timing.length_m or (timing.speed_ms * pass_time_s if pass_time_s else None),
+        direction=timing.direction,
+    )
+
+
+def contradiction(
+    head_s: float, tail_s: float, pass_time_s: float, baseline_m: float
+) -> NoTiming | None:
+    """Why signed head and tail times cannot be those of one moving train, if they cannot."""
+    if min(abs(head_s), abs(tail_s)) < baseline_m / FASTEST_MS:
+        return NoTiming("it reached both ends of the baseline at once")
+    if head_s * tail_s < 0:
+        return NoTiming("head and tail went opposite ways: two trains, or one that reversed", True)
+    if max(abs(head_s), abs(tail_s)) > baseline_m / SLOWEST_MS:
+        return NoTiming("the train stopped or crawled")
+    head_ms, tail_ms = baseline_m / abs(head_s), baseline_m / abs(tail_s)
+    if abs(head_ms - tail_ms) > HARDEST_BRAKING_MS2 * pass_time_s + 0.05 * head_ms:
+        return NoTiming("head and tail differ in speed more than one train can", True)
+    return None

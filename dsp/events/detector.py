@@ -1,0 +1,244 @@
+"""Finds the spans in which the level stands above the background.
+
+One state machine walks the rows, so the way in which they are batched cannot matter. It works on
+plain floats, which is quicker than numpy where events come every few seconds.
+"""
+
+import math
+from bisect import bisect_left
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.decibel import to_energy, to_level
+from dsp.events.history import History, middle_value, running_mean
+from dsp.events.rules import Rules
+
+WARM_UP_S = 60.0  # looked at before the first decision
+LOOK_BACK_S = 60.0  # the furthest that an event's start is traced back from its trigger
+BRIDGED_GAP_S = 10.0  # a train is still one event across a gap this long
+
+_FORGET_AFTER_S = 600.0
+_SAMPLE_EVERY_S = 5.0
+_SAMPLES = 120  # ten quiet minutes
+_SAMPLES_PER_UPDATE = 6
+_SEED_SAMPLES = 24
+
+
+@dataclass(frozen=True)
+class Span:
+    start_s: float
+    end_s: float
+    background_db: float | None
+    is_step: bool = False
+
+
+class _Background:
+    """The median of the recent levels outside events, and the thresholds above it."""
+
+    def __init__(self, rules: Rules, level_db: float, jump_db: float, weight: int) -> None:
+        self._rules = rules
+        self._levels_db = deque([level_db] * weight, _SAMPLES)
+        self._jumps_db = deque([jump_db] * weight, _SAMPLES)
+        self._unused = 0
+        self._update()
+
+    def sample(self, level_db: float, jump_db: float) -> None:
+        self._levels_db.append(level_db)
+        self._jumps_db.append(jump_db)
+        self._unused += 1
+        if self._unused == _SAMPLES_PER_UPDATE:
+            self._update()
+
+    def _update(self) -> None:
+        self._unused = 0
+        middle = len(self._levels_db) // 2
+        self.level_db = sorted(self._levels_db)[middle]
+        # The median jump between independent rows is about their standard deviation. Three of
+        # those keep a restless background from triggering itself.
+        restless_db = 3 * sorted(self._jumps_db)[middle]
+        self.on_db = self.level_db + max(self._rules.threshold_db, restless_db)
+        self.off_db = self.on_db - self._rules.hysteresis_db
+
+
+class Detector:
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._forget()
+
+    def _forget(self) -> None:
+        self._starts_s: list[float] = []
+        self._ends_s: list[float] = []
+        self._levels_db: list[float] = []
+        self._row = 0  # the next to look at
+        self._background: _Background | None = None
+        self._sample_due_s = -math.inf
+        self._free_from_s = -math.inf  # the end of the last event
+        self._first: int | None = None  # the open event's first row
+        self._last = 0  # its last loud row
+        self._spans: list[Span] = []
+
+    @property
+    def settled_s(self) -> float:
+        """No span still to come starts before this."""
+        if not self._starts_s:
+            return math.inf
+        if self._background is None:
+            return self._starts_s[0]
+        first = self._row if self._first is None else self._first
+        first = min(self._traced_back(first), len(self._starts_s) - 1)
+        return self._starts_s[first] - self._rules.pre_roll_s
+
+    @property
+    def background_db(self) -> float | None:
+        return self._background.level_db if self._background else None
+
+    def feed(self, history: History) -> list[Span]:
+        spans: list[Span] = []
+        if not len(history):
+            return spans
+        before_s = np.append(self._ends_s[-1:] or history.start_s[0], history.end_s[:-1])
+        gaps_s = history.start_s - before_s
+        breaks = np.flatnonzero((gaps_s > BRIDGED_GAP_S) | (gaps_s < -BRIDGED_GAP_S)).tolist()
+        first = 0
+        for row in breaks:
+            spans += self._take(history[first:row])
+            background = self._background
+            spans += self.flush()
+            if 0 < gaps_s[row] < _FORGET_AFTER_S:
+                self._background = background
+            first = row
+        return spans + self._take(history[first:])
+
+    def flush(self) -> list[Span]:
+        """End what is open. The next row starts afresh."""
+        if self._levels_db:
+            self._scan()
+            if self._first is not None:
+                self._close(len(self._levels_db))
+        spans = self._spans
+        self._forget()
+        return spans
+
+    def _take(self, history: History) -> list[Span]:
+        self._starts_s += history.start_s.tolist()
+        self._ends_s += history.end_s.tolist()
+        self._levels_db += history.level_db.tolist()
+        if len(history) and (self._background or self._ends_s[-1] > self._warm_s + 1):
+            self._scan()
+            self._drop_old_rows()
+        spans, self._spans = self._spans, []
+        return spans
+
+    @property
+    def _warm_s(self) -> float:
+        return self._starts_s[0] + WARM_UP_S
+
+    def _first_background(self) -> _Background:
+        """The quietest moment of the warm-up: a short recording may hold no more quiet."""
+        count = bisect_left(self._starts_s, self._warm_s)
+        levels_db = np.array(self._levels_db[:count])
+        rows = max(3, round(1 / (self._ends_s[0] - self._starts_s[0])))
+        means = running_mean(to_energy(levels_db), rows)
+        whole = means[rows // 2 : -(rows // 2)] if count > 2 * rows else means
+        jump_db = middle_value(np.abs(np.diff(levels_db))) if count >= 40 else 0.0
+        quietest_db = float(to_level(whole.min()))
+        # Where the warm-up is mostly steady, its median is the better estimate.
+        median_db = middle_value(levels_db)
+        steady = median_db - quietest_db < max(3.0, 3 * jump_db) and jump_db < 12
+        level_db = median_db if steady and count >= 40 else quietest_db
+        return _Background(self._rules, level_db, jump_db, _SEED_SAMPLES)
+
+    def _scan(self) -> None:
+        background = self._background = self._background or self._first_background()
+        while self._row < len(self._levels_db):
+            if self._first is None:
+                self._scan_quiet(background)
+            else:
+                self._scan_loud(background, self._first)
+                background = self._background
+
+    def _scan_quiet(self, background: _Background) -> None:
+        starts_s, levels_db = self._starts_s, self._levels_db
+        on_db, due_s = background.on_db, self._sample_due_s
+        self._row, first = len(levels_db), self._row
+        for row in range(first, len(levels_db)):
+            level_db = levels_db[row]
+            if level_db > on_db:
+                self._first, self._last, self._row = self._traced_back(row), row, row + 1
+                break
+            if starts_s[row] >= due_s:
+                due_s = starts_s[row] + _SAMPLE_EVERY_S - 1e-3
+                background.sample(level_db, abs(level_db - levels_db[max(row - 1, 0)]))
+                on_db = background.on_db
+        self._sample_due_s = due_s
+
+    def _traced_back(self, row: int) -> int:
+        """The row at which the level last rose through the lower threshold."""
+        assert self._background is not None
+        now_s = self._starts_s[min(row, len(self._starts_s) - 1)]
+        earliest_s = max(self._free_from_s - 1e-3, now_s - LOOK_BACK_S)
+        off_db = self._background.off_db
+        while row and self._levels_db[row - 1] > off_db and self._starts_s[row - 1] >= earliest_s:
+            row -= 1
+        return row
+
+    def _scan_loud(self, background: _Background, first: int) -> None:
+        starts_s, ends_s, levels_db = self._starts_s, self._ends_s, self._levels_db
+        on_db, off_db, last = background.on_db, background.off_db, self._last
+        too_long_s = starts_s[first] + self._rules.max_duration_s
+        merge_gap_s = self._rules.merge_gap_s - 1e-3
+        for row in range(self._row, len(levels_db)):
+            level_db = levels_db[row]
+            if level_db > on_db or (level_db > off_db and last == row - 1):
+                last = row
+            elif level_db <= off_db and ends_s[row] - ends_s[last] >= merge_gap_s:
+                self._last, self._row = last, row + 1
+                self._close(row + 1)
+                return
+            if ends_s[row] > too_long_s:
+                self._adopt_step(background, first, row + 1)
+                return
+        self._last, self._row = last, len(levels_db)
+
+    def _close(self, seen: int) -> None:
+        assert self._first is not None
+        assert self._background is not None
+        first, last, rules = self._first, self._last, self._rules
+        self._first = None
+        start_s, end_s = self._starts_s[first], self._ends_s[last]
+        if last == first or end_s - start_s < rules.min_duration_s - 1e-3:
+            return
+        start_s = max(start_s - rules.pre_roll_s, self._free_from_s, self._starts_s[0])
+        self._free_from_s = min(end_s + rules.pre_roll_s, self._ends_s[seen - 1])
+        self._spans.append(Span(start_s, self._free_from_s, self._background.level_db))
+
+    def _adopt_step(self, old: _Background, first: int, seen: int) -> None:
+        """Make a lasting level the background, and look again for the events that it hid."""
+        levels_db = np.array(self._levels_db[first:seen])
+        # The lowest quarter, since a long train may fill most of the span. It always rises, so
+        # that the same rows are not gone over for ever.
+        level_db = max(float(np.quantile(levels_db, 0.25)), old.level_db + 3)
+        jump_db = middle_value(np.abs(np.diff(levels_db))) if len(levels_db) > 1 else 0.0
+        new = self._background = _Background(self._rules, level_db, jump_db, _SAMPLES)
+        self._first, self._row = None, first
+        louder = np.flatnonzero(levels_db > new.on_db)
+        alone = self._traced_back(first + int(louder[0])) if len(louder) else seen
+        start_s = self._starts_s[first]
+        end_s = self._ends_s[alone - 1] - (self._rules.pre_roll_s if len(louder) else 0.0)
+        if alone > first and end_s - start_s >= self._rules.min_duration_s:
+            self._spans.append(Span(start_s, end_s, old.level_db, is_step=True))
+            self._free_from_s, self._row = end_s, alone
+
+    def _drop_old_rows(self) -> None:
+        row = min(self._row if self._first is None else self._first, len(self._starts_s) - 1)
+        keep_from_s = self._starts_s[row] - LOOK_BACK_S - self._rules.pre_roll_s - 10
+        count = bisect_left(self._starts_s, keep_from_s) - 1
+        if count > 1000:
+            for column in (self._starts_s, self._ends_s, self._levels_db):
+                del column[:count]
+            self._row -= count
+            self._last -= count
+            if self._first is not None:
+                self._first -= count

@@ -1,0 +1,64 @@
+"""What counts as an event at a site."""
+
+from dataclasses import dataclass
+
+STANDARD_DISTANCES_M = {"rail": 25.0, "tram": 7.5, "road": 7.5, "aircraft": 300.0}
+
+_SHORTEST_TRAIN_M = 30.0
+_FAST_TRAIN_MS = 70.0
+_SLOW_TRAIN_MS = 10.0
+
+
+@dataclass(frozen=True)
+class Rules:
+    source: str | None = None
+    distance_m: float | None = None
+    threshold_db: float = 10.0  # over the background
+    hysteresis_db: float = 4.0
+    min_duration_s: float = 2.0
+    max_duration_s: float = 600.0
+    merge_gap_s: float = 3.0
+    pre_roll_s: float = 1.0
+    split_db: float = 15.0  # a valley this deep parts two events
+    train_level_db: float = 65.0  # anything quieter is not a train
+
+    @staticmethod
+    def for_site(source: str | None, distance_m: float | None, timed: bool = False) -> "Rules":
+        """`timed`: gates or a second microphone can vouch for a very short train."""
+        assumed_m = distance_m or STANDARD_DISTANCES_M.get(source or "", 25.0)
+        # A source is loud while it is within about one distance of the nearest point.
+        shortest_s = (_SHORTEST_TRAIN_M + 2 * assumed_m) / _FAST_TRAIN_MS
+        if source in ("rail", "tram") or (timed and source is None):
+            return Rules(
+                source,
+                distance_m,
+                threshold_db=8.0,
+                hysteresis_db=3.0,
+                min_duration_s=0.5 if timed else _within(shortest_s, 1.0, 5.0),
+                merge_gap_s=_within(2 * assumed_m / _SLOW_TRAIN_MS, 3.0, 10.0),
+                train_level_db=50.0 if assumed_m <= 50 else 35.0,
+            )
+        if source == "road":
+            return Rules(
+                source,
+                distance_m,
+                threshold_db=8.0,
+                hysteresis_db=3.0,
+                min_duration_s=_within(shortest_s, 1.0, 5.0),
+                merge_gap_s=1.0,
+                pre_roll_s=0.5,
+                split_db=6.0,
+            )
+        if source == "aircraft":
+            return Rules(
+                source,
+                distance_m,
+                min_duration_s=_within(shortest_s / 2, 3.0, 10.0),
+                merge_gap_s=5.0,
+                pre_roll_s=2.0,
+            )
+        return Rules(source, distance_m)
+
+
+def _within(value: float, lowest: float, highest: float) -> float:
+    return min(max(value, lowest), highest)

@@ -1,0 +1,91 @@
+"""`station correct`."""
+
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any
+
+import click
+
+from drivers.errors import InputError
+from station.cli import options
+from station.cli.output import print_json
+
+_SECONDS = options.number("S", 0.01, 3600)
+
+
+@click.command("correct")
+@click.argument("event")
+@options.database
+@click.option(
+    "--kind",
+    type=click.Choice(["train", "tram", "aircraft", "vehicle", "other"], case_sensitive=False),
+    help="What it was.",
+)
+@click.option(
+    "--category",
+    metavar="NAME",
+    help='passenger, freight, emu, high-speed, or a type of your own such as A320. "" clears it.',
+)
+@click.option("--head-time", "head_time_s", type=_SECONDS, help="The head's time on the baseline.")
+@click.option("--tail-time", "tail_time_s", type=_SECONDS, help="The tail's time on the baseline.")
+@click.option("--pass-time", "pass_time_s", type=_SECONDS, help="From head to tail at one point.")
+@click.option(
+    "--baseline",
+    "baseline_m",
+    type=options.number("M", 1, 2000),
+    help="Metres over which the head and tail were timed. By default the event's own, or 50.",
+)
+@click.option(
+    "--direction",
+    type=click.Choice(["forward", "reverse"], case_sensitive=False),
+    help="Forward is from the first gate or microphone to the second.",
+)
+@click.option("--undo", is_flag=True, help="Go back to what the detector found.")
+@options.timezone
+@options.as_json
+def command(
+    event: str, database: Path, undo: bool, zone: tzinfo | None, as_json: bool, **changes: Any
+) -> None:
+    """Correct an event's kind, category or timings.
+
+    EVENT is its id, as `station export events` lists it, or any time within it. The correction is
+    published, and outlasts a new import of the same data. With nothing to change, the event is
+    shown.
+
+    \b
+    Examples:
+      station correct 2026-05-14T07:12:30 --db north.db --kind train --category freight
+      station correct 1778731942300 --db north.db --head-time 2.9 --tail-time 2.8
+    """
+    from drivers.times import parse_time
+    from station.store import events
+    from station.store.database import Store
+    from station.store.site import read_site
+
+    changing = any(value is not None for value in changes.values())
+    if undo and changing:
+        raise InputError("--undo takes no changes. Undo first, and then correct again.")
+    with Store(database, readonly=not (undo or changing)) as store:
+        zone = zone or read_site(store).zone
+        is_id = event.isdecimal() and len(event) < 20
+        found = (
+            events.find_event(store, int(event))
+            if is_id
+            else events.event_at(store, parse_time(event, zone))
+        )
+        if found is None or found.id is None:
+            raise InputError(
+                f"{database} has no event {'' if is_id else 'at '}{event}. "
+                "`station export events` lists them."
+            )
+        if undo:
+            found = events.undo_correction(store, found.id)
+        elif changing:
+            found = events.correct_event(store, found.id, events.Correction(**changes))
+    record = events.event_json(found, zone=zone)
+    if as_json:
+        print_json(record)
+        return
+    for key, value in record.items():
+        if value not in (None, []) and not key.startswith("LZE_"):
+            click.echo(f"{key:<22} {', '.join(value) if isinstance(value, list) else value}")

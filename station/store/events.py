@@ -1,0 +1,297 @@
+"""Events, and an operator's corrections to them."""
+
+import json
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from drivers.errors import InputError
+from dsp.events import Category, Direction, Event, Kind, Mark, SpeedMethod
+from dsp.events.classify import suggest_category
+from dsp.events.event import KMH_PER_MS
+from dsp.events.speed import FASTEST_MS, STANDARD_BASELINE_M, Timing, with_timing
+from dsp.intervals import Flag
+from station.store import outbox
+from station.store.codec import FIRST_S, LAST_S, to_seconds, to_us
+from station.store.database import Store
+from station.store.event_json import DECIMALS, LONGEST_EVENT_S, event_from_json, event_json
+
+__all__ = [
+    "Correction",
+    "add_events",
+    "correct_event",
+    "event_at",
+    "event_from_json",
+    "event_json",
+    "find_event",
+    "read_event",
+    "read_events",
+    "receive_event",
+    "retime_events",
+    "undo_correction",
+]
+
+LONGEST_CATEGORY = 60
+_TIMES = ("start_s", "duration_s", "peak_s")
+_PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
+_COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
+_PUT = (
+    f"INSERT INTO events ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
+    f" ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _COLUMNS)}"
+)
+_COUNTS = f"""
+    NOT flags & {int(Flag.CALIBRATION)}
+    AND NOT EXISTS (SELECT 1 FROM exclusions AS x WHERE x.revoked_us IS NULL
+        AND x.time_us < events.end_us AND x.end_us > events.time_us)
+    AND NOT (
+        EXISTS (SELECT 1 FROM minutes AS m WHERE m.time_us > events.time_us - 60000000
+            AND m.time_us < events.end_us AND m.flags & {int(Flag.CALIBRATION)})
+        AND NOT EXISTS (SELECT 1 FROM intervals AS i WHERE i.time_us >= events.time_us
+            AND i.time_us < events.end_us))
+    AND NOT EXISTS (SELECT 1 FROM intervals AS i WHERE i.time_us >= events.time_us
+        AND i.time_us < events.end_us AND i.flags & {int(Flag.CALIBRATION)})
+"""
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What an operator changes. None leaves a thing as it is; an empty category clears it."""
+
+    kind: Kind | str | None = None
+    category: str | None = None
+    head_time_s: float | None = None
+    tail_time_s: float | None = None
+    pass_time_s: float | None = None
+    baseline_m: float | None = None
+    direction: Direction | str | None = None
+
+
+def add_events(store: Store, events: Iterable[Event]) -> list[Event]:
+    """Store events, and return those that were new or that improved on a stored one.
+
+    No stretch of time belongs to two events, so nothing is counted twice.
+    """
+    stored = []
+    with store.transaction():
+        for event in events:
+            rivals = _overlapping(store, event)
+            if not rivals:
+                number = round(event.start_s * 1000)
+                while store.value("SELECT 1 FROM events WHERE id = ?", number):
+                    number += 1
+                stored.append(_save(store, replace(event, id=number, revision=0)))
+            elif len(rivals) == 1 and _improves(event, old := rivals[0]):
+                better = replace(event, id=old.id, clip=event.clip or old.clip)
+                stored.append(_save(store, replace(better, revision=old.revision + 1)))
+    return stored
+
+
+def _overlapping(store: Store, event: Event) -> list[Event]:
+    """Neighbours may share their pre-roll, which holds no energy to speak of."""
+    slack_s = min(event.duration_s / 4, 1.0)
+    start_us, end_us = to_us(event.start_s + slack_s), to_us(event.end_s - slack_s)
+    nearest = "SELECT id FROM events WHERE time_us < ?2 ORDER BY time_us DESC LIMIT 2"
+    return _select(store, f"id IN ({nearest}) AND end_us > ?1", start_us, end_us)
+
+
+def _improves(new: Event, old: Event) -> bool:
+    if old.corrected or (old.speed_kmh and not new.speed_kmh):
+        return False
+    if Mark.CUT in old.marks and new.duration_s > old.duration_s + 0.5:
+        return True
+    return Mark.CUT not in new.marks and bool(new.speed_kmh and not old.speed_kmh)
+
+
+def read_events(
+    store: Store,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    *,
+    kinds: Collection[str] | None = None,
+    leave_out_excluded: bool = False,
+    limit: int | None = None,
+    newest_first: bool = False,
+) -> list[Event]:
+    """The events that start in a span.
+
+    `leave_out_excluded` drops those that reach into an exclusion or a calibrator check.
+    """
+    condition = "time_us >= ? AND time_us < ?"
+    if kinds is not None:
+        condition += f" AND kind IN ({', '.join('?' * len(kinds))})"
+    if leave_out_excluded:
+        condition += f" AND {_COUNTS}"
+    return _select(
+        store,
+        f"{condition} ORDER BY time_us {'DESC' if newest_first else ''} LIMIT ?",
+        to_us(FIRST_S if start_s is None else max(start_s, FIRST_S)),
+        to_us(LAST_S if end_s is None else min(end_s, LAST_S)),
+        *map(str, kinds or ()),
+        -1 if limit is None else limit,
+    )
+
+
+def find_event(store: Store, event_id: int) -> Event | None:
+    return next(iter(_select(store, "id = ?", event_id)), None) if abs(event_id) < 2**63 else None
+
+
+def read_event(store: Store, event_id: int) -> Event:
+    if event := find_event(store, event_id):
+        return event
+    raise InputError(f"{store.path} has no event {event_id}. `station export events` lists them.")
+
+
+def event_at(store: Store, time_s: float) -> Event | None:
+    """The event that was under way at a time, give or take a second."""
+    near = read_events(store, time_s - LONGEST_EVENT_S, time_s + 1, limit=2, newest_first=True)
+    within = [event for event in near if event.start_s <= time_s < event.end_s]
+    return next(iter(within or [event for event in near if time_s < event.end_s + 1]), None)
+
+
+def correct_event(store: Store, event_id: int, correction: Correction) -> Event:
+    with store.transaction():
+        old = read_event(store, event_id)
+        new = _corrected(old, correction)
+        if _row(new) == _row(old) and old.corrected:
+            return old
+        if not old.corrected:
+            detected = json.dumps(event_json(old))
+            store.execute("UPDATE events SET detected = ? WHERE id = ?", detected, event_id)
+        _save(store, replace(new, corrected=True, revision=old.revision + 1))
+        return read_event(store, event_id)
+
+
+def undo_correction(store: Store, event_id: int) -> Event:
+    """Go back to what the detector said."""
+    with store.transaction():
+        now = read_event(store, event_id)
+        detected = store.value("SELECT detected FROM events WHERE id = ?", event_id)
+        if not now.corrected:
+            return now
+        if detected is None:
+            raise InputError(f"Event {event_id} was corrected at its station. Undo it there.")
+        then = event_from_json(json.loads(detected))
+        # It may have been re-timed since.
+        then = replace(then, start_s=now.start_s, peak_s=now.peak_s, flags=now.flags)
+        store.execute("UPDATE events SET detected = NULL WHERE id = ?", event_id)
+        return _save(store, replace(then, revision=now.revision + 1))
+
+
+def _corrected(event: Event, correction: Correction) -> Event:
+    old_kind = event.kind
+    if correction.kind is not None:
+        event = replace(event, kind=Kind(_choice("kind", correction.kind, list(Kind))))
+    if correction.direction is not None:
+        direction = Direction(_choice("direction", correction.direction, list(Direction)))
+        event = replace(event, direction=direction)
+    event = _timed(event, correction)
+    if correction.category is not None:
+        return replace(event, category=_category(correction.category))
+    return event if event.kind == old_kind else replace(event, category=suggest_category(event))
+
+
+def _choice(name: str, value: str, choices: list[str]) -> str:
+    if str(value).strip().lower() not in choices:
+        raise InputError(f"{name} {value!r} is not one of {', '.join(choices)}.")
+    return value.strip().lower()
+
+
+def _category(text: str) -> str | None:
+    text = " ".join(str(text).split())
+    if len(text) > LONGEST_CATEGORY or not text.isprintable():
+        raise InputError(f"A category is plain text of up to {LONGEST_CATEGORY} characters.")
+    return text.lower() if text.lower() in list(Category) else text or None
+
+
+def _timed(event: Event, correction: Correction) -> Event:
+    head_s, tail_s = correction.head_time_s, correction.tail_time_s
+    given = (head_s, tail_s, correction.pass_time_s, correction.baseline_m)
+    if not all(value is None or 0.001 <= value <= LONGEST_EVENT_S for value in given):
+        raise InputError("Head, tail and pass times and the baseline must be greater than 0.")
+    if correction.pass_time_s:
+        length_m = event.speed_ms and event.speed_ms * correction.pass_time_s
+        event = replace(event, pass_time_s=correction.pass_time_s, length_m=length_m)
+    if not (head_s or tail_s or correction.baseline_m):
+        return event
+    # One new time may join the other only if both are over the same baseline.
+    baseline_m = correction.baseline_m or event.baseline_m or STANDARD_BASELINE_M
+    if event.speed_method == SpeedMethod.MANUAL or baseline_m == event.baseline_m:
+        head_s, tail_s = head_s or event.head_time_s, tail_s or event.tail_time_s
+    if not (head_s and tail_s):
+        raise InputError("A speed needs both the head time and the tail time.")
+    if baseline_m / min(head_s, tail_s) > FASTEST_MS:
+        raise InputError(
+            f"{baseline_m:g} m in {min(head_s, tail_s):g} s is over "
+            f"{FASTEST_MS * KMH_PER_MS:.0f} km/h. Give the times in seconds."
+        )
+    timing = Timing(SpeedMethod.MANUAL, baseline_m, head_s, tail_s, None, event.direction)
+    return with_timing(event, timing)
+
+
+def receive_event(store: Store, event: Event) -> None:
+    """Keep a station's event in a collector's copy, unless a later revision is there already."""
+    number = round(event.start_s * 1000) if event.id is None else event.id
+    revision = store.value("SELECT revision FROM events WHERE id = ?", number)
+    if revision is None or event.revision >= revision:
+        store.execute(_PUT, *_row(replace(event, id=number)))
+
+
+def retime_events(store: Store, start_s: float, end_s: float, offset_s: float) -> list[Event]:
+    """Move the events that start in a span, once the clock's offset is known."""
+    with store.transaction():
+        return [
+            _save(
+                store,
+                replace(
+                    event,
+                    start_s=event.start_s + offset_s,
+                    peak_s=None if event.peak_s is None else event.peak_s + offset_s,
+                    flags=event.flags & ~Flag.CLOCK_UNSYNCHRONISED | Flag.RETIMED,
+                    revision=event.revision + 1,
+                ),
+            )
+            for event in read_events(store, start_s, end_s)
+        ]
+
+
+def _save(store: Store, event: Event) -> Event:
+    assert event.id is not None
+    store.execute(_PUT, *_row(event))
+    outbox.enqueue(store, "event", event.id)
+    return event
+
+
+def _row(event: Event) -> list[Any]:
+    """Rounded as the JSON form is, so that a collector's copy is equal to the station's own."""
+    values = {name: getattr(event, name) for name in _PLAIN}
+    for name, decimals in DECIMALS.items():
+        if values[name] is not None:
+            values[name] = round(float(values[name]), decimals)
+    if event.octave_le_db is not None:
+        values["octave_le_db"] = json.dumps([db and round(db, 2) for db in event.octave_le_db])
+    start_ms = round(event.start_s * 1000)
+    return [
+        start_ms * 1000,
+        (start_ms + round(event.duration_s * 1000)) * 1000,
+        None if event.peak_s is None else round(event.peak_s * 1000) * 1000,
+        *values.values(),
+    ]
+
+
+def _select(store: Store, condition: str, *parameters: object) -> list[Event]:
+    rows = store.execute(f"SELECT {', '.join(_COLUMNS)} FROM events WHERE {condition}", *parameters)
+    return [_event(*row) for row in rows]
+
+
+def _event(time_us: int, end_us: int, peak_us: int | None, *plain: Any) -> Event:
+    values = dict(zip(_PLAIN, plain, strict=True))
+    values.update(
+        kind=Kind(values["kind"]),
+        octave_le_db=values["octave_le_db"] and tuple(json.loads(values["octave_le_db"])),
+        flags=Flag(values["flags"]),
+        marks=Mark(values["marks"]),
+        speed_method=values["speed_method"] and SpeedMethod(values["speed_method"]),
+        direction=values["direction"] and Direction(values["direction"]),
+        corrected=bool(values["corrected"]),
+    )
+    return Event(time_us / 1e6, (end_us - time_us) / 1e6, peak_s=to_seconds(peak_us), **values)
