@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+import unicodedata
 from pathlib import Path
 from typing import TextIO
 
@@ -72,7 +73,7 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 def parse_number(text: str) -> float:
     """A finite number with a decimal point or comma. Raises ValueError for anything else."""
-    plain = re.sub("[\u00a0\u202f\u2009]", " ", text).strip().replace("−", "-").replace("–", "-")
+    plain = unicodedata.normalize("NFKC", text).strip().replace("−", "-").replace("–", "-")
     if _GROUPED.fullmatch(plain):
         plain = plain.replace(" ", "")
     if _NUMBER.fullmatch(plain) and math.isfinite(number := float(plain.replace(",", "."))):

@@ -1,0 +1,89 @@
+"""CSV and its kin: finding the delimiter, and splitting lines."""
+
+import csv
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.text import open_text
+
+NumberedRow = tuple[int, list[str]]
+
+LONGEST_LINE = 100_000
+MOST_LINES_IN_A_CELL = 30
+_SAMPLE_LINES = 400
+_BLANK = " \t\n\u00a0\ufeff\x1a"
+
+
+class DelimitedFile:
+    def __init__(self, path: Path) -> None:
+        self.path, self._size, self._read = path, path.stat().st_size, 0
+        sample = [line for _, line in islice(self._lines(), _SAMPLE_LINES) if line.strip(_BLANK)]
+        text = "".join(sample)[:20_000]
+        if len(re.findall("[\x01-\x08\x0e-\x19\ufffd]", text)) > len(text) / 20:
+            raise InputError(f"{path} is neither text nor XLSX. Export it as CSV or XLSX.")
+        self.delimiter = _find_delimiter(sample)
+
+    def share_read(self) -> float:
+        return self._read / self._size
+
+    def rows(self) -> Iterator[NumberedRow]:
+        delimiter, blank, lines = self.delimiter, _BLANK + self.delimiter + '"', self._lines()
+        for number, line in lines:
+            if not line.strip(blank):
+                continue
+            if '"' in line:
+                yield number, self._split_quoted(number, line, lines)
+            elif number > 1 or not line.lower().startswith("sep="):
+                yield number, line.rstrip("\n").split(delimiter)
+
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        with open_text(self.path) as file:
+            for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), ""), 1):
+                if len(line) == LONGEST_LINE and line.strip("\0"):
+                    raise InputError(
+                        f"{self.path}, line {number} is longer than the limit of {LONGEST_LINE} "
+                        "characters. Export the table as CSV or XLSX."
+                    )
+                if not number % 4096:
+                    self._read = file.buffer.tell()
+                if not line.startswith("```"):  # a fence left from copying
+                    yield number, line.replace("\0", "") if "\0" in line else line
+
+    def _split_quoted(self, number: int, text: str, lines: Iterator[tuple[int, str]]) -> list[str]:
+        if text.count('"') % 2:  # a quote alone in its cell is a ditto mark
+            edge = re.escape(self.delimiter)
+            text = re.sub(rf'(^|{edge}) *" *(?={edge}|$)', r'\1""""', text, count=1)
+        text = text if text.endswith("\n") else text + "\n"
+        for _ in range(MOST_LINES_IN_A_CELL):
+            cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True))
+            if not cells[-1].endswith("\n"):
+                return cells
+            more = next(lines, None)
+            if more is None or len(text) + len(more[1]) > LONGEST_LINE:
+                break
+            text += more[1].rstrip("\n") + "\n"
+        raise InputError(
+            f"{self.path}, line {number}: a quote is never closed. Close or remove it."
+        )
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    if lines and (declared := re.match(r'"?sep=([;,|\t])', lines[0], re.IGNORECASE)):
+        return declared[1]
+    bare = [re.sub(r'(^|(?<=[;,|\t])) ?"[^"\t]*"', "x", line).strip(" \n") for line in lines]
+    # A title may be longer than the table, so rows of figures have the say.
+    figures = [line for line in bare if len(re.findall(r"\d", line)) > len(line) / 4] or bare
+    for delimiter in "\t;|":
+        if sum(delimiter in line for line in figures) * 2 > len(figures):
+            return delimiter
+    # One column of numbers with decimal commas, under a heading that names one column.
+    numbers = [bool(re.fullmatch(r"-?\d+(,\d+)?", line)) for line in bare]
+    if True in numbers[1:] and not numbers[0] and all(numbers[numbers.index(True) :]):
+        heading = bare[numbers.index(True) - 1]
+        if not re.search(r",(?! *(дб|db))", heading, re.IGNORECASE):
+            return ";"
+    return ","

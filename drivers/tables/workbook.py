@@ -1,0 +1,87 @@
+"""XLSX sheets, with each cell spelt as a clean CSV would spell it."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+
+from drivers.errors import InputError
+from drivers.tables.delimited import NumberedRow
+
+LARGEST_UNPACKED_BYTES = 2 << 30
+LARGEST_OTHER_PART_BYTES = 100 << 20  # texts and styles are held in memory; sheets are streamed
+MOST_ROWS, MOST_COLUMNS = 1_048_576, 2000
+
+
+class Page:
+    def __init__(self, path: Path, worksheet: Any) -> None:
+        self.name: str = worksheet.title
+        self._path, self._worksheet = path, worksheet
+        self._claimed_rows, self._row = worksheet.max_row or 0, 0
+        worksheet.reset_dimensions()  # some programs state them wrongly
+
+    def share_read(self) -> float:
+        return min(self._row / max(self._claimed_rows, 1), 1.0)
+
+    def rows(self) -> Iterator[NumberedRow]:
+        with _as_input_errors(self._path):
+            for number, values in enumerate(self._worksheet.iter_rows(values_only=True), 1):
+                if number > MOST_ROWS:
+                    raise InputError(f"{self._path} has more rows than the limit of {MOST_ROWS}.")
+                self._row = number
+                cells = [_spell(value) for value in values[:MOST_COLUMNS]]
+                if any(map(str.strip, cells)):
+                    yield number, cells
+
+
+@contextmanager
+def _as_input_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise InputError(
+            f"{path} cannot be read as XLSX ({error}). Open it in a spreadsheet program and save "
+            "it as XLSX or CSV."
+        ) from error
+
+
+@contextmanager
+def open_workbook(path: Path) -> Iterator[list[Page]]:
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which do not matter here
+    with path.open("rb") as file:
+        with _as_input_errors(path):
+            _check_size(path, zipfile.ZipFile(file).infolist())
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            pages = [Page(path, page) for page in book.worksheets if page.sheet_state == "visible"]
+        yield pages
+
+
+def _check_size(path: Path, parts: list[zipfile.ZipInfo]) -> None:
+    held = [part for part in parts if not re.search("worksheets/|media/|calcChain", part.filename)]
+    for some, limit in ((parts, LARGEST_UNPACKED_BYTES), (held, LARGEST_OTHER_PART_BYTES)):
+        if sum(part.file_size for part in some) > limit:
+            raise InputError(f"{path} unpacks past the limit of {limit >> 20} MiB. Save it as CSV.")
+
+
+def _spell(value: object) -> str:
+    match value:
+        case None:
+            return ""
+        case float():
+            return f"{value:.15g}"
+        case datetime():
+            return value.isoformat(" ")
+        case time():
+            return value.isoformat()
+        case timedelta():
+            minutes, seconds = divmod(value.total_seconds(), 60)
+            return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return str(value).replace("_x0000_", "").replace("_x000D_", "")
