@@ -5,11 +5,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
+from dsp.decibel import energy_sum
+
 STEPS_PER_S = 100
 # The emulated sound has the low-frequency content of traffic.
 ABOVE_A_DB = {"A": 0.0, "B": 4.0, "C": 7.0, "Z": 9.0}
 
 Level = float | Callable[[float], float]
+
+
+def passing_trains(elapsed_s: float) -> float:
+    """A restless background of 48 dB, and every two minutes a train at 82 dB for 16 s."""
+    background_db = 48 + 1.5 * math.sin(elapsed_s / 1.3) + math.sin(elapsed_s * 2.9)
+    away_s = max(0.0, abs(elapsed_s % 120 - 50) - 8)
+    train_db = 82 + math.sin(elapsed_s * 4.1) - 3 * away_s
+    return energy_sum([background_db, train_db])
 
 
 @dataclass

@@ -13,6 +13,7 @@ from threading import Event, Lock, Thread
 from drivers.emulators.device import Device, Level
 from drivers.errors import InputError
 
+WEATHER_EMULATORS = {"nmea": "weather.Nmea", "vaisala-wxt": "weather.VaisalaWxt"}
 SERIAL_EMULATORS = {
     "nti-xl2": "nti_xl2.NtiXl2",
     "nsrt": "nsrt.Nsrt",
@@ -23,8 +24,7 @@ SERIAL_EMULATORS = {
     "pce-322a": "sampled.Pce322a",
     "modbus": "sampled.Modbus",
     "text-line": "sampled.TextLine",
-    "nmea": "weather.Nmea",
-    "vaisala-wxt": "weather.VaisalaWxt",
+    **WEATHER_EMULATORS,
 }
 
 

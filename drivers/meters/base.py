@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -10,8 +11,9 @@ from typing import ClassVar, Literal, TypeVar
 
 from pydantic import Field, field_validator
 
-from drivers.base import Delivers
+from drivers.base import Clock, Delivers
 from drivers.meters.sampling import Sample, Sampler
+from drivers.meters.timeline import Timeline
 from drivers.readings import Gap, Instrument, Reading
 from drivers.transports.driver import LinkDriver, LinkOptions
 from drivers.transports.link import Link, Wire
@@ -55,14 +57,24 @@ MeterOptionsT = TypeVar("MeterOptionsT", bound=MeterOptions)
 class Meter(LinkDriver[MeterOptionsT]):
     """Adds the owner's facts to the instrument, and a Gap wherever intervals do not touch."""
 
-    _sampler: Sampler | None = None
-    _end_s = -math.inf
+    def __init__(
+        self,
+        options: MeterOptionsT,
+        clock: Clock = time.time,
+        connect: Callable[[], Link] | None = None,
+    ) -> None:
+        super().__init__(options, clock, connect)
+        # These outlive a connection, so that no interval after it overlaps one before.
+        self._timeline = Timeline()
+        self._end_s = -math.inf
+        self._sampler: Sampler | None = None
 
     def readings(self, stop: Event) -> Iterator[Reading]:
         unbroken, has_a_level = False, True
         for reading in super().readings(stop):
             if isinstance(reading, Instrument):
                 reading = self._described(reading)
+                self._timeline.restart()
             elif isinstance(reading, Gap):
                 unbroken = False
             elif isinstance(reading, Intervals):

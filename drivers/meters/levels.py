@@ -33,3 +33,8 @@ def range_flags(overload: bool, under_range: bool) -> Flag:
     return (Flag.OVERLOAD if overload else NO_FLAGS) | (
         Flag.UNDER_RANGE if under_range else NO_FLAGS
     )
+
+
+def scale_flags(level_db: float, lowest_db: float, highest_db: float) -> Flag:
+    """For a meter that names its range but has no flags: a reading at either end is pinned."""
+    return range_flags(level_db >= highest_db, level_db <= lowest_db)

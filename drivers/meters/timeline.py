@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from itertools import accumulate
 from statistics import median_low
 
 # A result that comes this much later than its place in the chain follows lost time.
@@ -36,6 +38,14 @@ class Timeline:
             duration_s *= 1 + math.copysign(_MOST_TRIM, lag_s)
         self._end_s, self._chained = start_s + duration_s, True
         return start_s, duration_s
+
+    def place_all(self, durations_s: Sequence[float], now_s: float) -> list[tuple[float, float]]:
+        """The same for a backlog of intervals, of which the last has just ended."""
+        from_s = now_s - sum(durations_s)
+        ends_s = accumulate(durations_s)
+        return [
+            self.place(each, from_s + end) for each, end in zip(durations_s, ends_s, strict=True)
+        ]
 
 
 class Periods:

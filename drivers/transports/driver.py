@@ -1,14 +1,15 @@
 """What all drivers of serial and USB devices share: connecting, capture, replay and leaving."""
 
 import logging
+import re
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from threading import Event
-from typing import ClassVar, Self, TypeVar
+from typing import Annotated, ClassVar, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from drivers.base import Clock, Driver, Settings, SettingsPath
 from drivers.errors import DeviceLost
@@ -37,6 +38,15 @@ class LinkOptions(Settings):
         if self.capture and self.replay:
             raise ValueError("give capture or replay, not both")
         return self
+
+
+def _check_framing(framing: str) -> str:
+    if not re.fullmatch("[78][NEO][12]", framing.upper()):
+        raise ValueError('give data bits, parity (N, E or O) and stop bits, such as "8N1" or "7E2"')
+    return framing.upper()
+
+
+Framing = Annotated[str, AfterValidator(_check_framing)]
 
 
 def baud_field(default: int) -> int:

@@ -14,6 +14,10 @@ class Lines:
         self._end = re.compile(b"[" + re.escape(ends) + b"]")
         self._rest = b""
 
+    def drop_line(self) -> None:
+        """Pass over everything up to the next line end."""
+        self._rest = bytes(_LONGEST_LINE + 1)
+
     def feed(self, data: bytes) -> list[str]:
         *lines, rest = self._end.split(self._rest + data)
         self._rest = rest[: _LONGEST_LINE + 1]

@@ -38,6 +38,7 @@ class Wire:
         self._link = link
         self._stop = stop
         self._stopped_s: float | None = None
+        self.asked_s = link.time_s  # when the last request was sent
 
     @property
     def name(self) -> str:
@@ -76,6 +77,7 @@ class Wire:
         """Send a request, and give `parse` all that has come since until it finds the reply."""
         self.read()  # a late reply to an earlier request must not pass for this one's
         self.write(request)
+        self.asked_s = self.now_s
         deadline_s = self.now_s + timeout_s
         received = b""
         while self.now_s < deadline_s:

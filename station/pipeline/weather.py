@@ -54,4 +54,4 @@ class WeatherStage:
         if not len(intervals):
             return intervals
         windy, wet = self._wind.touch(intervals), self._rain.touch(intervals)
-        return intervals.flagged(np.where(windy, Flag.WIND, 0) | np.where(wet, Flag.RAIN, 0))
+        return intervals.flagged((windy * int(Flag.WIND) + wet * int(Flag.RAIN)).astype(np.int64))

@@ -1,0 +1,1 @@
+"""Weather sensors. They run beside any input."""
