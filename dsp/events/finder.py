@@ -65,8 +65,9 @@ class EventFinder:
         self._envelopes.interrupt()
 
     def add_gate_edge(self, time_s: float, gate: int, active: bool) -> None:
-        if self._gates:
-            self._gates.add(time_s, gate, active)
+        """Gates that were not announced are light barriers at the standard baseline."""
+        self._gates = self._gates or GateTracker(GateRules())
+        self._gates.add(time_s, gate, active)
 
     def set_gates_working(self, working: bool) -> None:
         """From the end of the levels so far."""
