@@ -1,0 +1,212 @@
+"""Reading what a station published. Whatever is wrong with a payload raises ValueError."""
+
+import base64
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import UTC
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import ValidationError
+from pydantic_core import from_json
+
+from drivers.readings import Instrument, Weather
+from drivers.times import format_time, parse_time
+from dsp.arrays import Floats
+from dsp.events import Mark
+from dsp.histogram import Histograms
+from dsp.intervals import QUANTITIES, Flag, Intervals
+from dsp.summary import Summary
+from station.config.site import Site
+from station.mqtt import topics
+from station.mqtt.payloads import OCTAVE_KEYS, THIRD_KEYS, Payload
+from station.mqtt.schemas import MODELS, Journalled
+from station.store.calibrations import calibration_from_record
+from station.store.codec import unpack_histograms
+from station.store.events import event_from_json
+from station.store.exclusions import Exclusion
+from station.store.gaps import StoredGap
+from station.store.instruments import InstrumentUse
+
+MAX_PAYLOAD_BYTES = 64 << 10
+_DELETABLE = ("calibration", "gap", "instrument")
+_WEATHER_KEYS = {"wind_speed_ms": "wind_mean_ms"} | {f.name: f.name for f in fields(Weather)[2:]}
+
+
+@dataclass(frozen=True)
+class Record:
+    """`key` tells it from others of its kind. One with no key has nothing to store but its seq."""
+
+    kind: str
+    key: str | None
+    uid: str  # "" if none is given
+    seq: int  # of health, the highest that was delivered
+    time_s: float
+    payload: Payload  # checked, with defaults filled in and unknown keys dropped
+    value: Any = None  # in the store's own terms
+
+    @property
+    def deleted(self) -> bool:
+        return "deleted" in self.payload
+
+
+class _MinuteExtras(NamedTuple):
+    histograms: Histograms
+    weather: Weather | None
+
+
+def parse_status(data: bytes) -> str:
+    status = data.decode(errors="replace")
+    if status not in (topics.ONLINE, topics.OFFLINE):
+        raise ValueError(f"a status is {topics.ONLINE} or {topics.OFFLINE}")
+    return status
+
+
+def parse_record(kind: str, data: bytes) -> Record:
+    if kind not in (*JOURNAL_KINDS, topics.LIVE, topics.HEALTH):
+        raise ValueError("unknown kind of record")
+    try:
+        given = _decode(data)
+        deleted = kind in _DELETABLE and "deleted" in given
+        model = MODELS["deleted" if deleted else kind].model_validate(given)
+        payload = model.model_dump(exclude_none=kind == "minute")
+        time_s = _seconds(payload, "time")
+        key, value = (
+            _READERS[kind](payload, time_s) if kind in _READERS and not deleted else ("", None)
+        )
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise ValueError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    if kind in (topics.LIVE, topics.HEALTH, "skip"):
+        seq = payload.get("seq", payload.get("delivered_seq")) or 0
+        return Record(kind, None, payload.get("uid") or "", seq, time_s, payload)
+    key = key or str(round(time_s * 1000))
+    return Record(kind, key, payload.get("uid") or "", payload["seq"], time_s, payload, value)
+
+
+def receipt_for(data: bytes) -> Record | None:
+    """Of a record that was refused, a stand-in that accounts for its seq, if it shows one."""
+    try:
+        head = Journalled.model_validate(_decode(data) | {"time": ""})
+    except ValueError:
+        return None
+    return Record("skip", None, head.uid, head.seq, 0.0, {}) if head.uid else None
+
+
+def minutes_of(records: Sequence[Record]) -> Summary:
+    payloads = [record.payload for record in records]
+
+    def columns(keys: Sequence[str]) -> Floats:
+        return np.array([[payload.get(key, np.nan) for key in keys] for payload in payloads], float)
+
+    def bands(keys: Sequence[str]) -> Floats | None:
+        return None if np.isnan(levels_db := columns(keys)).all() else levels_db
+
+    starts_s = np.array([record.time_s for record in records])
+    duration_s, overload_s, flags, *levels_db = columns(
+        ("duration_s", "overload_s", "flags", *QUANTITIES)
+    ).T
+    levels = Intervals(
+        starts_s,
+        duration_s,
+        flags.astype(np.int64),
+        dict(zip(QUANTITIES, levels_db, strict=True)),
+        bands(THIRD_KEYS),
+        bands(OCTAVE_KEYS),
+    )
+    histograms = Histograms.join([record.value.histograms for record in records])
+    return Summary(levels, starts_s + 60, overload_s, histograms)
+
+
+def _decode(data: bytes) -> Payload:
+    if len(data) > MAX_PAYLOAD_BYTES:
+        raise ValueError(f"larger than {MAX_PAYLOAD_BYTES} bytes")
+    try:
+        given = from_json(data, allow_inf_nan=False)
+    except ValueError as error:
+        raise ValueError(f"not JSON: {error}") from None
+    if not isinstance(given, dict):
+        raise ValueError("not a JSON object")
+    if b"\\u0000" in data:  # PostgreSQL cannot hold it
+        return {k: v.replace("\0", "\ufffd") if isinstance(v, str) else v for k, v in given.items()}
+    return given
+
+
+def _seconds(payload: Payload, key: str) -> float:
+    """Also rewrites the time in the one spelling that every reader of the payload takes."""
+    try:
+        time_s = parse_time(payload[key], UTC)
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+    payload[key] = format_time(time_s)
+    return round(time_s, 3)
+
+
+def _optional_seconds(payload: Payload, key: str) -> float | None:
+    return None if payload[key] is None else _seconds(payload, key)
+
+
+def _minute(payload: Payload, time_s: float) -> tuple[str, Any]:
+    if time_s % 60:
+        raise ValueError("time: a minute starts on a whole UTC minute")
+    if payload["duration_s"] and "LAeq" not in payload:
+        raise ValueError("LAeq: a minute with measured time needs a level")
+    try:
+        histograms = unpack_histograms(
+            [base64.b64decode(payload.get("histogram", ""), validate=True)]
+        )
+    except ValueError as error:
+        raise ValueError(f"histogram: {error}") from None
+    if histograms.time_s.sum() > 70:
+        raise ValueError("histogram: it holds more than a minute")
+    readings = {name: payload[key] for name, key in _WEATHER_KEYS.items() if key in payload}
+    return "", _MinuteExtras(histograms, Weather(time_s, **readings) if readings else None)
+
+
+def _event(payload: Payload, time_s: float) -> tuple[str, Any]:
+    event = event_from_json(payload | {"flags": None})
+    number = round(time_s * 1000) if event.id is None else event.id
+    flags, marks = Flag(payload["flags"]), Mark(payload["marks"])
+    return str(number), replace(event, id=number, flags=flags, marks=marks)
+
+
+def _site(payload: Payload, _: float) -> tuple[str, Any]:
+    periods = (payload["day_start"], payload["evening_start"], payload["night_start"])
+    described = {name: payload[name] for name in Site.model_fields if name in payload}
+    return "site", Site(**described, periods=periods)
+
+
+def _instrument(payload: Payload, time_s: float) -> tuple[str, Any]:
+    instrument = Instrument(**{f.name: payload.get(f.name) for f in fields(Instrument)})  # type: ignore[arg-type]
+    return "", InstrumentUse(time_s, instrument, payload["software_version"])
+
+
+def _exclusion(payload: Payload, time_s: float) -> tuple[str, Any]:
+    end_s, created_s = _seconds(payload, "end"), _seconds(payload, "created")
+    if end_s < time_s:
+        raise ValueError("end: it comes before the start")
+    revoked_s = _optional_seconds(payload, "revoked")
+    uid = payload["id"]
+    return uid, Exclusion(0, uid, time_s, end_s, payload["reason"], created_s, revoked_s)
+
+
+def _skip(payload: Payload, _: float) -> tuple[str, Any]:
+    if payload["first_seq"] > payload["seq"]:
+        raise ValueError("first_seq: it is greater than seq")
+    return "", None
+
+
+# Each gives the record's key, or "" where its time serves, and its value.
+_READERS: dict[str, Callable[[Payload, float], tuple[str, Any]]] = {
+    "minute": _minute,
+    "event": _event,
+    "period": lambda payload, _: (f"{payload['time']} {payload['period']}", None),
+    "calibration": lambda payload, _: ("", calibration_from_record(payload)),
+    "alert": lambda p, _: (f"{p['time']} {p['type']} {p['active']} {p['name'][:200]}", p),
+    "site": _site,
+    "instrument": _instrument,
+    "gap": lambda p, time_s: ("", StoredGap(time_s, _optional_seconds(p, "end"), p["reason"])),
+    "exclusion": _exclusion,
+    "skip": _skip,
+}
+JOURNAL_KINDS = tuple(_READERS)

@@ -1,0 +1,315 @@
+"""The payloads. The collector checks against these models, and docs/schemas/ is made from them.
+
+python -m station.mqtt.schemas docs/schemas
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from dsp.bands import OCTAVES_HZ, band_name
+from station.config.site import Source
+from station.mqtt.payloads import OCTAVE_KEYS, SILENCE_DB, THIRD_KEYS
+
+Time = Annotated[str, Field(max_length=40, json_schema_extra={"format": "date-time"})]
+Level = Annotated[float, Field(ge=SILENCE_DB, le=330)]
+Size = Annotated[float, Field(ge=0)]
+Seq = Annotated[int, Field(ge=0, lt=2**53)]
+Uid = Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,64}$")]
+Mask = Annotated[int, Field(ge=0, lt=2**31)]
+Text = Annotated[str, Field(max_length=2000)]
+
+
+class _Flat(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class _Timed(_Flat):
+    time: Time
+    """ISO 8601, UTC. Of a span, its start."""
+
+
+class Journalled(_Timed):
+    seq: Seq
+    """Counts the station's records of all kinds from 1. Of two versions, the higher seq holds."""
+    uid: Uid | None = None
+    """Names the database that counts seq. Without it, nothing is asked for again."""
+
+
+def _with_bands(keys: tuple[str, ...], description: str) -> Any:
+    fields: dict[str, Any] = {
+        key: (Level | None, Field(None, description=description)) for key in keys
+    }
+    return create_model("Bands", __base__=_Flat, **fields)
+
+
+_Spectrum: Any = _with_bands(THIRD_KEYS + OCTAVE_KEYS, "Unweighted Leq of the band, dB.")
+_Exposures: Any = _with_bands(
+    tuple(f"LZE_{band_name(hz)}" for hz in OCTAVES_HZ), "Unweighted exposure of the octave, dB."
+)
+
+
+class _Levels(_Flat):
+    flags: Mask = 0
+    """Quality flags, a bit each."""
+    LAeq: Level | None
+    LCeq: Level | None = None
+    LZeq: Level | None = None
+    LAFmax: Level | None = None
+    LAFmin: Level | None = None
+    LASmax: Level | None = None
+    LAImax: Level | None = None
+    LCpeak: Level | None = None
+
+
+class Live(_Spectrum, _Levels, _Timed):  # type: ignore[misc]
+    """The last second. Digital silence is null."""
+
+    duration_s: Size = 1.0
+
+
+class Minute(_Spectrum, _Levels, Journalled):  # type: ignore[misc]
+    """One UTC minute. Digital silence is -100."""
+
+    duration_s: Annotated[float, Field(ge=0, le=61)] = 60.0
+    """Measured time. 0 withdraws a minute that was sent before."""
+    overload_s: Annotated[float, Field(ge=0, le=61)] = 0.0
+    histogram: str | None = None
+    """For percentiles: base64 of zlib of little-endian uint32. The first is the number of the
+    lowest bin (bin n is -100 + 0.1 n dB); the rest are milliseconds in it and the bins above."""
+    wind_mean_ms: Size | None = None
+    wind_max_ms: Size | None = None
+    wind_direction_deg: float | None = None
+    temperature_c: float | None = None
+    humidity_pct: float | None = None
+    pressure_hpa: float | None = None
+    rain_mm_per_h: Size | None = None
+    raining: Literal[0, 1] | None = None
+
+
+class Event(_Exposures, Journalled):  # type: ignore[misc]
+    """A pass-by or another noise event."""
+
+    id: int | None = None
+    """Stays the same when the event is corrected or re-timed. By default, its start in ms."""
+    revision: Seq = 0
+    duration_s: Size
+    kind: Literal["train", "tram", "aircraft", "vehicle", "other"]
+    category: Text | None = None
+    LAE: Level
+    LAeq: float | None = None
+    LAFmax: float | None = None
+    LASmax: float | None = None
+    LA_highest: float | None = None
+    LAeq_pass: float | None = None
+    TEL: float | None = None
+    LA_background: float | None = None
+    margin_db: float | None = None
+    pass_time_s: Size | None = None
+    time_within_10db_s: Size | None = None
+    head_time_s: Size | None = None
+    tail_time_s: Size | None = None
+    baseline_m: Size | None = None
+    speed_kmh: Size | None = None
+    speed_uncertainty_kmh: Size | None = None
+    speed_method: Literal["gates", "microphones", "manual"] | None = None
+    speed_reason: Text | None = None
+    """Why there is no speed."""
+    length_m: Size | None = None
+    direction: Literal["forward", "reverse"] | None = None
+    peak_time: Time | None = None
+    flags: Mask = 0
+    marks: Mask = 0
+    """1: cut by a gap; 2: overlaps another train; 4: a step in the background."""
+    corrected: bool = False
+    clip: Text | None = None
+
+
+class Period(Journalled):
+    """A finished day, evening or night; with period "den", a whole date. Measured levels."""
+
+    duration_s: Size | None = None
+    """The period's whole length."""
+    date: Text | None = None
+    period: Literal["day", "evening", "night", "den"] | None = None
+    LAeq: Level | None = None
+    LAFmax: Level | None = None
+    Lday: Level | None = None
+    Levening: Level | None = None
+    Lnight: Level | None = None
+    Lden: Level | None = None
+    coverage: Annotated[float, Field(ge=0, le=1)] | None = None
+    complete: bool | None = None
+    flags: Mask = 0
+
+
+class Deleted(Journalled):
+    """In place of a calibration, gap or instrument: the one at this time has moved or gone."""
+
+    deleted: Literal[True]
+
+
+class Calibration(Journalled):
+    """A measurement of a calibrator."""
+
+    device: Text
+    reference_db: float
+    frequency_hz: Size | None = None
+    measured_db: float | None = None
+    drift_db: float | None = None
+    tolerance_db: Size = 0.5
+    passed: bool
+    adjusted: bool = False
+    full_scale_db: float | None = None
+    configured_db: float | None = None
+    operator: Text | None = None
+    calibrator: Text | None = None
+    gain: Text | None = None
+    response: Text | None = None
+
+
+class Alert(Journalled):
+    """A fault or an exceeded limit began or ended."""
+
+    name: Text
+    type: Literal["fault", "limit"]
+    state: Literal["raised", "cleared"]
+    active: Literal[0, 1]
+    message: Text = ""
+    quantity: Text | None = None
+    level_db: float | None = None
+    limit_db: float | None = None
+    window_s: Size | None = None
+
+
+class Site(Journalled):
+    """Where the station stands: its [site] table. `time` is when this was sent."""
+
+    timezone: Text | None = None
+    name: Text | None = None
+    address: Text | None = None
+    organisation: Text | None = None
+    source: Source | None = None
+    distance: float | None = None
+    height: float | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    territory: Text | None = None
+    day_start: float = 7
+    evening_start: float = 19
+    night_start: float = 23
+
+
+class Instrument(Journalled):
+    """The source of the data from this time on."""
+
+    driver: Text
+    model: Text | None = None
+    serial_number: Text | None = None
+    firmware: Text | None = None
+    accuracy_class: Annotated[int, Field(ge=0, le=9)] | None = None
+    full_scale_db: float | None = None
+    origin: Text | None = None
+    gain: Text | None = None
+    software_version: Text
+
+
+class Gap(Journalled):
+    """Why data is missing. It is sent again when it ends."""
+
+    end: Time | None = None
+    reason: Text
+
+
+class Exclusion(Journalled):
+    """A span that an operator keeps out of results. It is sent again if it is taken back."""
+
+    id: Uid
+    end: Time
+    reason: Text
+    created: Time
+    revoked: Time | None = None
+
+
+class Skip(Journalled):
+    """The seqs from first_seq to seq hold nothing. `time` is when this was sent."""
+
+    first_seq: Seq
+
+
+class Health(_Timed):
+    """The station's state, each minute and on a change."""
+
+    uid: Uid | None = None
+    delivered_seq: Seq | None = None
+    """The highest seq that the broker has acknowledged."""
+    station: Text | None = None
+    version: Text | None = None
+    state: Text | None = None
+    """ok, warning, fault or stopped."""
+    faults: Text | None = None
+    """Their names, joined by commas."""
+    fault_count: int | None = None
+    problems: str | None = None
+    input: Text | None = None
+    driver: Text | None = None
+    last_data: Time | None = None
+    last_data_age_s: float | None = None
+    lost_s: float | None = None
+    gap_count: int | None = None
+    clock: Text | None = None
+    clock_offset_s: float | None = None
+    disk_free_mb: float | None = None
+    storage: Text | None = None
+    broker: Text | None = None
+    backlog: int | None = None
+    temperature_c: float | None = None
+    memory_mb: float | None = None
+    uptime_s: float | None = None
+    calibration_time: Time | None = None
+    calibration_age_days: float | None = None
+    calibration_due: Text | None = None
+
+
+class Resend(_Flat):
+    """From a collector to a station: send these seqs again."""
+
+    uid: Uid
+    first_seq: Seq
+    last_seq: Seq
+
+
+MODELS: dict[str, type[BaseModel]] = {
+    model.__name__.lower(): model
+    for model in (
+        *(Live, Minute, Event, Period, Calibration, Alert, Site, Instrument, Gap, Exclusion),
+        *(Deleted, Skip, Health, Resend),
+    )
+}
+
+
+def json_schema(kind: str) -> str:
+    """One line for each key, so that the file can be read as a table."""
+    schema = MODELS[kind].model_json_schema()
+    lines = []
+    for key, details in schema.pop("properties").items():
+        del details["title"]
+        if choices := details.pop("anyOf", None):  # a value or null
+            details = choices[0] | details | {"type": [choices[0]["type"], "null"]}
+            details.get("enum", []).append(None)
+        if details.get("default", 0) is None:
+            del details["default"]
+        if "description" in details:
+            details["description"] = " ".join(details["description"].split())
+        lines.append(f"    {json.dumps(key)}: {json.dumps(details)}")
+    head = {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": kind}
+    opening = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in head.items())
+    return "{\n" + opening + '  "properties": {\n' + ",\n".join(lines) + "\n  }\n}\n"
+
+
+if __name__ == "__main__":
+    for name in MODELS:
+        Path(sys.argv[1], f"{name}.json").write_text(json_schema(name), "utf-8")
