@@ -78,19 +78,35 @@ class Microphone(Driver[MicrophoneOptions]):
             device = self._find()
             columns = self._columns(device)
             rate_hz = self._sample_rate(device, max(columns) + 1)
-            instrument = self._instrument(device)
-            yield instrument
-            opened_s = checked_s = self.clock()
+            yield (instrument := self._instrument(device))
             with _capture(device, columns, rate_hz, self.clock) as captured:
-                for reading in timeline.stamp(_arrivals(captured, device, stop), rate_hz):
-                    yield from blank.filter(reading)
-                    if blank.active and self.clock() - opened_s > _REOPEN_BLANK_AFTER_S:
-                        break
-                    if self.clock() - checked_s > _GAIN_CHECK_S:
-                        checked_s = self.clock()
-                        latest = self._instrument(device)
-                        if latest.gain and latest != instrument:
-                            yield (instrument := latest)
+                readings = timeline.stamp(_arrivals(captured, device, stop), rate_hz)
+                try:
+                    yield from self._watch(readings, blank, device, instrument)
+                except DeviceLost as error:
+                    yield Gap(timeline.end_s or self.clock(), str(error))  # closing may hang
+                    raise
+
+    def _watch(
+        self,
+        readings: Iterator[AudioBlock | Gap],
+        blank: "_BlankWatch",
+        device: AudioInput,
+        instrument: Instrument,
+    ) -> Iterator[Reading]:
+        """Returns when a blank input is to be opened again."""
+        heard_s = checked_s = self.clock()
+        for reading in readings:
+            yield from blank.filter(reading)
+            now_s = self.clock()
+            if not blank.active:
+                heard_s = now_s
+            elif now_s - heard_s > _REOPEN_BLANK_AFTER_S:
+                return
+            if now_s - checked_s > _GAIN_CHECK_S:
+                checked_s, latest = now_s, self._instrument(device)
+                if latest.gain and latest != instrument:
+                    yield (instrument := latest)
 
     def _instrument(self, device: AudioInput) -> Instrument:
         channel = self.options.channel
@@ -222,7 +238,7 @@ class _Timeline:
 
     def __init__(self, full_scale_db: float | None) -> None:
         self._full_scale_db = full_scale_db
-        self._end_s = 0.0
+        self.end_s = 0.0
 
     def stamp(self, blocks: Iterator[_Captured], rate_hz: int) -> Iterator[AudioBlock | Gap]:
         clock: SampleClock | None = None
@@ -230,15 +246,15 @@ class _Timeline:
         for block in blocks:
             if block.follows_loss or (clock and clock.lost_samples):
                 if clock:
-                    yield Gap(self._end_s, LOST_SAMPLES)
+                    yield Gap(self.end_s, LOST_SAMPLES)
                 clock, waiting = None, []
             waiting.append(block)
             if clock is None and len(waiting) >= _ANCHOR_BLOCKS:
-                clock = SampleClock(rate_hz, max(self._end_s, _start_of(waiting, rate_hz)))
+                clock = SampleClock(rate_hz, max(self.end_s, _start_of(waiting, rate_hz)))
             while clock and waiting:
                 samples, arrival_s, _ = waiting.pop(0)
                 start_s = clock.stamp(len(samples), arrival_s)
-                self._end_s = clock.next_start_s
+                self.end_s = clock.next_start_s
                 yield AudioBlock(samples.astype(np.float64), rate_hz, start_s, self._full_scale_db)
 
 

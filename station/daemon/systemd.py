@@ -5,16 +5,17 @@ import os
 import socket
 import sys
 import time
+from collections.abc import Mapping
 
 
 class Notifier:
     """Does nothing unless systemd started this process."""
 
-    def __init__(self) -> None:
-        address = os.environ.get("NOTIFY_SOCKET", "")
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        address = environment.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
-        watched = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-        timeout_us = os.environ.get("WATCHDOG_USEC", "")
+        watched = environment.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        timeout_us = environment.get("WATCHDOG_USEC", "")
         # A third, as the loop can be late for the half that systemd asks for.
         self._period_s = int(timeout_us) / 3e6 if watched and timeout_us.isdigit() else None
         self._due_s = 0.0

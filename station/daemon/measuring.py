@@ -1,0 +1,71 @@
+"""A station's measuring loop, for the main thread or any other."""
+
+import queue
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any
+
+from dsp.events import Event
+from dsp.intervals import Intervals
+from station.config.file import Config
+from station.daemon.clock import SystemClock
+from station.daemon.lock import station_lock
+from station.daemon.loop import COMMIT_S, Controls, Loop
+from station.daemon.systemd import Notifier
+
+
+class Measuring:
+    """`run` blocks; the other methods are for any thread. The callbacks run on the loop's."""
+
+    def __init__(
+        self,
+        config: Config,
+        on_intervals: Callable[[Intervals], object] = lambda _: None,
+        on_events: Callable[[list[Event]], object] = lambda _: None,
+        *,
+        commit_every_s: float = COMMIT_S,
+        notifier: Notifier | None = None,
+    ) -> None:
+        self._config = config
+        self._system = SystemClock()
+        self._controls = Controls(on_intervals, on_events, commit_every_s, notifier or Notifier({}))
+        self._loop: Loop | None = None
+        self.ready = threading.Event()
+
+    def run(self) -> None:
+        """Measure until `stop` or the end of a replay. All is stored when it returns or raises."""
+        with ExitStack() as stack:
+            stack.enter_context(station_lock(self._config.station.database))
+            self._loop = Loop(self._config, self._system, self._controls, stack)
+            with closing(self._loop):
+                self.ready.set()
+                self._loop.run()
+
+    def stop(self) -> None:
+        """Also safe in a signal handler."""
+        self._controls.stop = True
+
+    def commit(self, timeout_s: float = 10) -> bool:
+        """Wait until all that has been measured is in the database."""
+        if self._loop and self._loop.closed:
+            return not self._loop.recorder.unsaved_s
+        answer: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        self._controls.commit_requests.append(answer.put)
+        try:
+            return answer.get(timeout=timeout_s)
+        except queue.Empty:
+            return False
+
+    def now(self) -> float:
+        """The station's time, which its intervals carry."""
+        return self._loop.timekeeper.now() if self._loop else self._system.wall_s()
+
+    @property
+    def health(self) -> dict[str, Any]:
+        return self._loop.announcer.health if self._loop else {}
+
+    @property
+    def stuck(self) -> bool:
+        """Whether a driver is still inside a call, so that the process cannot end in good order."""
+        return self._loop is not None and self._loop.inputs.stuck

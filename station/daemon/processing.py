@@ -1,0 +1,71 @@
+"""The pipeline as a station runs it: with weather, calibration and clock flags, and alerts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from drivers.readings import AudioBlock, Gap, GateEdge, Instrument, Reading, Weather
+from dsp.intervals import Flag, Intervals
+from station.calibration.keeper import CalibrationKeeper
+from station.config.file import Config
+from station.daemon.recorder import Recorder
+from station.pipeline import Pipeline, Record
+from station.pipeline.audio import AudioStage
+from station.pipeline.events import EventStage
+from station.pipeline.weather import WeatherStage
+
+
+class Processing:
+    """Made anew whenever the time or the database under it changes."""
+
+    def __init__(self, config: Config, recorder: Recorder, in_doubt: Callable[[], bool]) -> None:
+        self._recorder, self._in_doubt = recorder, in_doubt
+        self.store = recorder.store
+        database = config.station.database
+        self._events = EventStage(
+            config.events,
+            config.site,
+            gates=config.gates.options if config.gates else None,
+            clip_folder=database.with_suffix(".clips"),
+        )
+        audio = AudioStage()
+        self._weather = WeatherStage()
+        self.keeper = CalibrationKeeper(self.store, config.calibration, audio)
+        self._pipeline = Pipeline(self._events, audio, (self._weather.flag, self._flag))
+
+    def resume(self) -> list[Record]:
+        """Take up an event that the end of the last run left open."""
+        with self._recorder.guarded():
+            return [*self._events.resume(self.store)]
+        return []
+
+    def feed(self, reading: Reading) -> list[Record]:
+        if isinstance(reading, Weather):
+            self._weather.observe(reading)
+        elif isinstance(reading, Instrument):
+            reading = self.keeper.observe(reading)
+        return self._pipeline.feed(reading)
+
+    def set_gates_working(self, working: bool) -> None:
+        self._events.set_gates_working(working)
+
+    def flush(self) -> list[Record]:
+        return self._pipeline.flush()
+
+    def _flag(self, intervals: Intervals) -> Intervals:
+        with self._recorder.guarded():
+            intervals = self.keeper.flag(intervals)
+        return intervals.flagged(Flag.CLOCK_UNSYNCHRONISED) if self._in_doubt() else intervals
+
+
+def shifted(reading: Reading, offset_s: float) -> Reading:
+    if not offset_s:
+        return reading
+    match reading:
+        case Intervals():
+            return replace(reading, start_s=reading.start_s + offset_s)
+        case AudioBlock() | Gap():
+            return replace(reading, start_s=reading.start_s + offset_s)
+        case Weather() | GateEdge():
+            return replace(reading, time_s=reading.time_s + offset_s)
+        case Instrument():
+            return reading

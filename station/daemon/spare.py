@@ -1,0 +1,77 @@
+"""A database in memory, from which a station publishes while its own cannot be written."""
+
+import contextlib
+import sqlite3
+from collections.abc import Sequence
+from pathlib import Path
+
+from station.mqtt.publisher import Outbox
+from station.pipeline import Measured, Record
+from station.store import outbox
+from station.store.codec import MINUTE_US, to_us
+from station.store.database import Store
+from station.store.events import add_events, read_events
+from station.store.gaps import StoredGap, put_gap
+from station.store.intervals import add_intervals, drop_intervals_before, extent, read_intervals
+from station.store.minutes import minute_batches, put_minutes
+
+_KEPT_SECONDS_S = 600
+_KEPT_ROWS = 30 * 1440  # a month of minutes
+_LOST = "the database could not be written; whole minutes and events were kept, seconds were not"
+
+
+class _MemoryStore(Store):
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        return sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+
+
+class Spare:
+    """It has a uid of its own: after a power cut, the real database uses the same seqs again."""
+
+    def __init__(self, main: Store | None) -> None:
+        self._store = _MemoryStore(Path("in memory"), create=True)
+        self.outbox = Outbox(self._store)
+        self.lost_span: tuple[float, float] | None = None  # its seconds are no longer held
+        if main is None:
+            return
+        with contextlib.suppress(sqlite3.Error):
+            _continue_seq(self._store, main)
+            if stored := extent(main):  # the open minute is to come out whole
+                add_intervals(self._store, read_intervals(main, stored[1] // 60 * 60, stored[1]))
+
+    def tidy(self) -> None:
+        store = self._store
+        outbox.mark_delivered(store, self.outbox.acknowledged)
+        self.outbox.acknowledged.clear()
+        if stored := extent(store):
+            drop_intervals_before(store, stored[1] - _KEPT_SECONDS_S)
+            oldest_us = to_us(stored[1]) - _KEPT_ROWS * MINUTE_US
+            for table in ("minutes", "quarter_hours", "events", "weather", "gaps", "alerts"):
+                store.execute(f"DELETE FROM {table} WHERE time_us < ?", oldest_us)
+        store.execute("DELETE FROM outbox WHERE seq < ?", outbox.last_seq(store) - _KEPT_ROWS)
+
+    def note_dropped(self, records: Sequence[Record]) -> None:
+        for record in records:
+            if isinstance(record, Measured):
+                start_s = self.lost_span[0] if self.lost_span else record.intervals.start_s[0]
+                self.lost_span = float(start_s), float(record.intervals.end_s[-1])
+
+    def hand_back(self, main: Store) -> None:
+        """Give the real database what only this one has."""
+        _continue_seq(main, self._store)
+        if self.lost_span:
+            start_s, end_s = self.lost_span
+            for minutes in minute_batches(self._store, start_s, end_s - 59.999):
+                put_minutes(main, minutes)
+            add_events(main, read_events(self._store, start_s, end_s))
+            put_gap(main, StoredGap(start_s, end_s, _LOST))
+
+    def close(self) -> None:
+        self._store.close()
+
+
+def _continue_seq(store: Store, earlier: Store) -> None:
+    if (seq := outbox.last_seq(earlier)) > outbox.last_seq(store):
+        # AUTOINCREMENT remembers the highest number that it has seen.
+        store.execute("INSERT INTO outbox (seq, kind, key) VALUES (?, '', '')", seq)
+        store.execute("DELETE FROM outbox WHERE seq = ?", seq)

@@ -1,0 +1,168 @@
+"""Feeds the broker from the outbox, in order, and notes what it has acknowledged."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from dsp.intervals import Intervals
+from station.config.mqtt import MqttSettings
+from station.config.site import Site
+from station.mqtt.home_assistant import discovery
+from station.mqtt.link import Link, Parcel, Session
+from station.mqtt.messages import live_payload, outbox_messages, parse_resend
+from station.mqtt.payloads import encode
+from station.mqtt.topics import HEALTH, topic
+from station.store import outbox
+from station.store.database import Store
+
+_log = logging.getLogger(__name__)
+
+_HANDED_OVER = 100  # the backlog itself stays in SQLite
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 60.0
+
+
+@dataclass(eq=False)
+class Outbox:
+    """One database's outbox, and how far it has been sent."""
+
+    store: Store
+    sent_seq: int = 0
+    # Written with the next commit, which spares the card a write for each message.
+    acknowledged: set[int] = field(default_factory=set)
+
+    def backlog(self) -> int:
+        return max(0, outbox.backlog(self.store) - len(self.acknowledged))
+
+    def delivered_seq(self) -> int:
+        """The seq up to which everything has been acknowledged."""
+        for entry in outbox.pending(self.store, len(self.acknowledged) + 1):
+            if entry.seq not in self.acknowledged:
+                return entry.seq - 1
+        return outbox.last_seq(self.store)
+
+
+class _Receipt(NamedTuple):
+    box: Outbox | None  # None for a message that was sent again on request
+    seq: int
+    kind: str
+
+
+class Publisher:
+    """All its methods are for the measuring loop's thread, and none of them waits."""
+
+    def __init__(self, settings: MqttSettings, site: Site, wake: Callable[[], None]) -> None:
+        self._station_id = str(site.id)
+        self.address = settings.address
+        self.link = Link(settings, self._station_id, wake)
+        if settings.home_assistant:
+            self.link.retain(*discovery(site, prefix=settings.home_assistant_prefix))
+        self.denied: dict[str, str] = {}  # the broker's reason, by kind
+        self.unanswered = 0
+        self.answered = 0
+        self._session: Session | None = None
+        # The rest of a denied kind waits, to keep its order; the other kinds go on.
+        self._held_kinds: set[str] = set()
+        self._retry_wait_s = _FIRST_RETRY_S
+        self._retry_at_s = 0.0
+
+    @property
+    def connected(self) -> bool:
+        return self.link.session is not None
+
+    @property
+    def drained(self) -> bool:
+        """After `pump`: whether the broker has answered all that there is to send."""
+        return self._session is not None and not self.unanswered
+
+    def publish_live(self, intervals: Intervals) -> None:
+        if session := self.link.session:
+            for row in range(len(intervals)):
+                session.live.append(encode(live_payload(intervals[row : row + 1])))
+
+    def publish_health(self, health: Mapping[str, Any]) -> None:
+        self.link.retain(topic(self._station_id, HEALTH), encode(health))
+
+    def pump(self, boxes: Sequence[Outbox]) -> None:
+        """Take the broker's answers and hand over more. The first outbox goes first."""
+        self._take_answers()
+        session = self.link.session
+        retry = self._held_kinds and not self.unanswered and time.monotonic() > self._retry_at_s
+        if session is not self._session or retry:
+            self._session, self.unanswered = session, 0
+            self._held_kinds.clear()
+            for box in boxes:
+                box.sent_seq = 0
+        if session is None or self.unanswered > _HANDED_OVER // 2:
+            return
+        for box in boxes:
+            self._hand_over(session, box)
+        if self.link.resend_requests and not self.unanswered:
+            self._send_again(session, boxes, self.link.resend_requests.popleft())
+
+    def _take_answers(self) -> None:
+        while self._session and self._session.answers:
+            receipt, refusal = self._session.answers.popleft()
+            self.unanswered -= 1
+            if receipt.box is None:
+                continue
+            if refusal is None:
+                self.answered += 1
+                receipt.box.acknowledged.add(receipt.seq)
+                if receipt.kind not in self._held_kinds:
+                    self.denied.pop(receipt.kind, None)
+            else:
+                self._hold(receipt.kind, refusal)
+        if not self.denied:
+            self._retry_wait_s = _FIRST_RETRY_S
+
+    def _hold(self, kind: str, refusal: str) -> None:
+        if kind not in self.denied:
+            name = topic(self._station_id, kind)
+            _log.warning("The broker denies %s (%s). Allow it in the access list.", name, refusal)
+        if not self._held_kinds:
+            self._retry_at_s = time.monotonic() + self._retry_wait_s
+            self._retry_wait_s = min(2 * self._retry_wait_s, _LONGEST_RETRY_S)
+        self.denied[kind] = refusal
+        self._held_kinds.add(kind)
+
+    def _hand_over(self, session: Session, box: Outbox) -> None:
+        while self.unanswered < _HANDED_OVER:
+            rows = box.store.execute(
+                "SELECT seq FROM outbox WHERE NOT delivered AND seq > ?"
+                f" AND kind NOT IN ({', '.join('?' * len(self._held_kinds))}) ORDER BY seq LIMIT ?",
+                box.sent_seq,
+                *self._held_kinds,
+                _HANDED_OVER - self.unanswered,
+            ).fetchall()
+            if not rows:
+                if self._held_kinds:  # or each turn would read through all that is held
+                    box.sent_seq = outbox.last_seq(box.store)
+                return
+            for first, last in _runs([seq for (seq,) in rows if seq not in box.acknowledged]):
+                self._send(session, box.store, first, last, box)
+            box.sent_seq = rows[-1][0]
+
+    def _send_again(self, session: Session, boxes: Sequence[Outbox], request: bytes) -> None:
+        for box in boxes:
+            if seqs := parse_resend(request, box.store.uid):
+                last = min(seqs[-1], box.delivered_seq())
+                if seqs[0] <= last:
+                    self._send(session, box.store, seqs[0], last, None)
+
+    def _send(
+        self, session: Session, store: Store, first: int, last: int, box: Outbox | None
+    ) -> None:
+        for kind, payload in outbox_messages(store, first, last):
+            receipt = _Receipt(box, payload["seq"], kind)
+            session.parcels.append(Parcel(topic(self._station_id, kind), encode(payload), receipt))
+            self.unanswered += 1
+
+
+def _runs(seqs: list[int]) -> list[tuple[int, int]]:
+    """The first and last of each unbroken run."""
+    runs: list[tuple[int, int]] = []
+    for seq in seqs:
+        runs.append((runs.pop()[0] if runs and runs[-1][1] == seq - 1 else seq, seq))
+    return runs

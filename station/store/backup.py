@@ -1,0 +1,77 @@
+"""A checked copy of a database, which may be in use."""
+
+import json
+import os
+import re
+import secrets
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+
+from drivers.errors import InputError
+from station.files import replacing
+from station.store.database import DamagedDatabase, Store
+
+_SPARE_BYTES = 20_000_000  # left for a station that writes to the same disk
+
+
+def first_damage(connection: sqlite3.Connection) -> str | None:
+    """The first fault that SQLite finds in reading every page."""
+    (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    return None if verdict == "ok" else " ".join(verdict.split())
+
+
+def make_backup(database: Path, output: str | None, keep: int | None) -> Path:
+    """`output` is a folder if it is one, ends with a slash or has no extension."""
+    target = database.parent / "backups" if output is None else Path(output)
+    folder = target.is_dir() or (output or "/").endswith(("/", os.sep))
+    folder = folder or not (target.suffix or target.exists())
+    if keep and not folder:
+        raise InputError(f"--keep needs a folder after -o, and {target} names a file.")
+    if folder:
+        target /= f"{database.stem}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
+    with Store(database, readonly=True) as store:
+        _back_up(store, target)
+    if keep:
+        ours = re.compile(rf"{re.escape(database.stem)}-\d{{8}}T\d{{6}}Z\.db")
+        # The new one stays even if a wrong clock has given it the oldest name.
+        older = sorted(p for p in target.parent.iterdir() if ours.fullmatch(p.name) and p != target)
+        for path in older[: max(0, len(older) - keep + 1)]:
+            path.unlink()
+    return target
+
+
+def _back_up(store: Store, target: Path) -> None:
+    """The copy is one state of the database, in one file. A failure leaves `target` as it was."""
+    _check_target(store, target)
+    with replacing(target) as draft:
+        size = store.value("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")
+        free = shutil.disk_usage(draft.parent).free
+        if free < size + _SPARE_BYTES:
+            raise InputError(
+                f"{target}: the copy needs {(size + _SPARE_BYTES) / 1e6:.0f} MB, and "
+                f"{free / 1e6:.0f} MB are free. Make room, or name another disk."
+            )
+        with closing(sqlite3.connect(draft, isolation_level=None)) as copy:
+            copy.execute("PRAGMA journal_mode = OFF")
+            # In one step, as a copy in several starts again whenever the station commits.
+            store.connection.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")
+            if damage := first_damage(copy):
+                raise DamagedDatabase(
+                    f"{store.path} is damaged ({damage}), so no backup was made. Keep the "
+                    "earlier backups, and try `.recover` in the sqlite3 shell on a copy."
+                )
+            # Restored, it will use seq numbers again, which a collector must not take for repeats.
+            uid = json.dumps(secrets.token_hex(8))
+            copy.execute("UPDATE meta SET value = ? WHERE key = 'uid'", [uid])
+
+
+def _check_target(store: Store, target: Path) -> None:
+    own = store.path.resolve()
+    if target.resolve() in (own.with_name(own.name + end) for end in ("", "-wal", "-shm", ".lock")):
+        raise InputError(f"{target} belongs to the database itself. Name another file.")
+    if Path(f"{target}-wal").exists():
+        raise InputError(f"{target} is a database in use. Name another file.")

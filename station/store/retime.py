@@ -1,0 +1,108 @@
+"""Moving what was measured under a wrong clock to its right time."""
+
+from dataclasses import replace
+
+from dsp.intervals import NO_FLAGS, Flag
+from station.store import outbox
+from station.store.calibrations import add_calibration, read_calibrations
+from station.store.codec import MINUTE_US, to_us
+from station.store.database import Store
+from station.store.events import retime_events
+from station.store.instruments import put_instrument, read_instruments
+from station.store.intervals import move_intervals
+from station.store.surveys import retime_surveys
+
+
+def holds_data(store: Store, start_s: float, end_s: float) -> bool:
+    """Whether anything measured lies between two times."""
+    start_us, end_us = to_us(start_s), to_us(end_s)
+    if end_us <= start_us:
+        return False
+    last_end_us = store.value(
+        "SELECT time_us + duration_us FROM intervals WHERE time_us < ?"
+        " ORDER BY time_us DESC LIMIT 1",
+        end_us,
+    )
+    if last_end_us is not None:
+        return bool(last_end_us > start_us)
+    # Retention may have left only minutes.
+    minutes = "SELECT 1 FROM minutes WHERE time_us >= ? AND time_us <= ? LIMIT 1"
+    return bool(store.value(minutes, start_us, end_us - MINUTE_US))
+
+
+def retime(store: Store, start_s: float, end_s: float, offset_s: float, trusted: bool) -> None:
+    """Move all that starts in a span. Raises Overlap, and changes nothing, if there is no room."""
+    start_us, end_us, offset_us = to_us(start_s), to_us(end_s), to_us(offset_s)
+    cleared = Flag.CLOCK_UNSYNCHRONISED if trusted else NO_FLAGS
+    with store.transaction():
+        move_intervals(store, start_s, end_s, offset_s, remove=cleared)
+        retime_events(store, start_s, end_s, offset_s)
+        retime_surveys(store, start_s, end_s, offset_s)
+        _move_instruments(store, start_s, end_s, offset_s)
+        _move_gaps(store, start_us, end_us, offset_us)
+        calibrations = read_calibrations(store, start_s, end_s)
+        store.execute(
+            "DELETE FROM calibrations WHERE time_us >= ? AND time_us < ?", start_us, end_us
+        )
+        for calibration in calibrations:
+            outbox.enqueue(store, "calibration", to_us(calibration.time_s))  # as deleted
+            add_calibration(store, replace(calibration, time_s=calibration.time_s + offset_s))
+        _move_weather(store, start_us, end_us, round(offset_s / 60) * MINUTE_US)
+        for (uid,) in store.execute(
+            "UPDATE exclusions SET time_us = time_us + ?1, end_us = end_us + ?1"
+            " WHERE time_us >= ?2 AND end_us <= ?3 RETURNING uid",
+            offset_us,
+            start_us,
+            end_us,
+        ).fetchall():
+            outbox.enqueue(store, "exclusion", uid)
+
+
+def note_clock_step(
+    store: Store, time_s: float, offset_s: float, moved_from_s: float | None, trusted: bool
+) -> None:
+    moved_from_us = None if moved_from_s is None else to_us(moved_from_s)
+    store.execute(
+        "INSERT INTO clock_steps VALUES (NULL, ?, ?, ?, ?)",
+        to_us(time_s),
+        to_us(offset_s),
+        moved_from_us,
+        trusted,
+    )
+
+
+def _move_instruments(store: Store, start_s: float, end_s: float, offset_s: float) -> None:
+    uses = read_instruments(store, start_s, end_s)
+    for use in uses:
+        if use.start_s >= start_s:
+            store.execute("DELETE FROM instruments WHERE time_us = ?", to_us(use.start_s))
+            outbox.enqueue(store, "instrument", to_us(use.start_s))
+    for use in uses:
+        put_instrument(store, replace(use, start_s=max(use.start_s, start_s) + offset_s))
+
+
+def _move_gaps(store: Store, start_us: int, end_us: int, offset_us: int) -> None:
+    """A gap that leads into the span keeps its start, and so grows or shrinks."""
+    rows = store.execute(
+        "DELETE FROM gaps WHERE time_us < ?2 AND (time_us > ?1 OR end_us >= ?1)"
+        " RETURNING time_us, end_us, reason",
+        start_us,
+        end_us,
+    ).fetchall()
+    for old_us, old_end_us, reason in rows:
+        new_us = old_us + offset_us if old_us > start_us else old_us
+        new_end_us = None if old_end_us is None else max(new_us, old_end_us + offset_us)
+        store.execute("REPLACE INTO gaps VALUES (?, ?, ?)", new_us, new_end_us, reason)
+        for key in dict.fromkeys((old_us, new_us)):
+            outbox.enqueue(store, "gap", key)
+
+
+def _move_weather(store: Store, start_us: int, end_us: int, offset_us: int) -> None:
+    rows = store.execute(
+        "DELETE FROM weather WHERE time_us >= ? AND time_us < ? RETURNING *", start_us, end_us
+    ).fetchall()
+    for time_us, *values in rows:
+        marks = ", ?" * len(values)
+        store.execute(
+            f"INSERT OR IGNORE INTO weather VALUES (?{marks})", time_us + offset_us, *values
+        )
