@@ -1,0 +1,173 @@
+"""Time stamps in their many spellings, read as seconds on the clock that wrote them."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from datetime import date
+from enum import Enum, auto
+from math import nan
+
+from drivers.recording import DateOrder
+from drivers.text import parse_number
+from drivers.times import EARLIEST_YEAR, LATEST_YEAR, find_zone
+
+DAY_S = 86_400
+_EPOCH = date(1970, 1, 1).toordinal()
+_SERIAL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet counts days
+_CLOCK_START = re.compile(r"\d?\d:\d\d")
+_CLOCK = re.compile(
+    r"(\d{1,2}):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d+))?)?\s*(?:([ap])\.?m\.?)?\s*"
+    r"(z|utc|gmt|msk|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_ZONE_WORDS = {"z": "+0", "gmt": "+0", "utc": "+0", "msk": "+3"}
+_MONTHS = (
+    *("jan янв", "feb фев", "mar мар", "apr апр", "may май мая", "jun июн"),
+    *("jul июл", "aug авг", "sep сен", "oct окт", "nov ноя", "dec дек"),
+)
+_MONTH_NUMBERS = {name: n for n, names in enumerate(_MONTHS, 1) for name in names.split()}
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/. ])(\d{1,2})\2(\d{1,4})")
+_MOST_REMEMBERED = 100_000
+
+
+class Spelling(Enum):
+    CALENDAR = auto()  # a date, usually with a time of day
+    CLOCK = auto()  # a time of day alone
+    SERIAL = auto()  # a spreadsheet's days
+    UNIX = auto()  # seconds or milliseconds from 1970 UTC
+    ELAPSED = auto()  # seconds from the file's start
+
+
+class AmbiguousDate(ValueError):
+    pass
+
+
+def spelling_of(text: str, counts_seconds: bool = False) -> Spelling | None:
+    text = text.strip()
+    if _CLOCK.fullmatch(text):
+        return Spelling.CLOCK
+    try:
+        number = parse_number(text)
+    except ValueError:
+        day, clock = _split(text)
+        fits = _date_parts(day) and (not clock or _CLOCK.fullmatch(clock.strip()))
+        return Spelling.CALENDAR if fits else None
+    if number > 5e8:
+        return Spelling.UNIX
+    if not counts_seconds and _date_parts(text):
+        return Spelling.CALENDAR
+    return Spelling.SERIAL if 30_000 < number < 80_000 and not counts_seconds else Spelling.ELAPSED
+
+
+def _split(text: str) -> tuple[str, str]:
+    found = _CLOCK_START.search(text)
+    return (text[: found.start()], text[found.start() :]) if found else (text, "")
+
+
+def _date_parts(text: str) -> tuple[int, int, int, DateOrder | None] | None:
+    """Three numbers, and their order where the spelling settles it."""
+    text = unicodedata.normalize("NFKC", text).casefold().strip().removesuffix("t").strip(" ,_г.")
+    if found := _NUMERIC_DATE.fullmatch(text):
+        order: DateOrder | None = (
+            "ymd" if len(found[1]) == 4 else "dmy" if found[2] == "." else None
+        )
+        return int(found[1]), int(found[3]), int(found[4]), order
+    if found := re.fullmatch(r"((?:19|20)\d\d)([01]\d)([0-3]\d)", text):
+        return int(found[1]), int(found[2]), int(found[3]), "ymd"
+    numbers = re.findall(r"\d+", text)
+    months = [_MONTH_NUMBERS.get(word[:3]) for word in re.findall(r"[^\W\d]+", text)]
+    if len(numbers) == 2 and (month := next(filter(None, months), None)) and len(text) < 40:
+        return int(numbers[0]), month, int(numbers[1]), "ymd" if len(numbers[0]) == 4 else "dmy"
+    return None
+
+
+class StampReader:
+    """`read` gives the clock's seconds from 1970, and its offset from UTC or NaN."""
+
+    def __init__(
+        self, spelling: Spelling, order: DateOrder | None, all_stamps: Callable[[], Iterable[str]]
+    ) -> None:
+        self._spelling, self._order, self._all_stamps = spelling, order, all_stamps
+        self._days: dict[str, float] = {}
+        self._clocks: dict[str, tuple[float, float]] = {"": (0.0, nan)}
+        self._last_clock_s: float | None = None
+        self.read = self._calendar if spelling is Spelling.CALENDAR else self._dateless
+
+    def _calendar(self, text: str) -> tuple[float, float]:
+        day, clock = _split(text)
+        day_s = self._days.get(day)
+        if day_s is None:
+            day_s = self._days[day] = self._day_s(day)
+        clock_s, offset_s = self._clocks.get(clock) or self._clock(clock)
+        return day_s + clock_s, offset_s
+
+    def _dateless(self, text: str) -> tuple[float, float]:
+        if self._spelling is Spelling.CLOCK:
+            clock_s = self._clock(text)[0]
+            # Midnight has passed when the clock falls back by over half a day.
+            if self._last_clock_s is not None:
+                clock_s += DAY_S * round((self._last_clock_s - clock_s) / DAY_S)
+            self._last_clock_s = clock_s
+            return clock_s, nan
+        number = parse_number(text)
+        if self._spelling is Spelling.UNIX:
+            return self._in_range(number / 1000 if number > 1e11 else number), 0.0
+        if self._spelling is Spelling.ELAPSED:
+            return self._in_range(number), nan
+        seconds = self._in_range((number - _SERIAL_EPOCH) * DAY_S)
+        # Saved with few decimals, a serial misses the second by up to half its last place.
+        decimals = len(re.sub(r"^\d*[.,]?", "", text.strip()))
+        is_whole = abs(seconds - round(seconds)) <= DAY_S * 0.51 * 10.0**-decimals
+        return float(round(seconds) if is_whole else round(seconds, 3)), nan
+
+    @staticmethod
+    def _in_range(seconds: float) -> float:
+        if not -DAY_S <= seconds <= (LATEST_YEAR - 1970) * 365 * DAY_S:
+            raise ValueError("out of range")
+        return seconds
+
+    def _clock(self, text: str) -> tuple[float, float]:
+        found = _CLOCK.fullmatch(text.strip())
+        if not found:
+            raise ValueError("no time of day")
+        hours, half, zone = int(found[1]), (found[5] or "").lower(), (found[6] or "").lower()
+        if half:
+            hours = hours % 12 + 12 * (half == "p")
+        seconds = hours * 3600 + int(found[2]) * 60 + float(f"{found[3] or 0}.{found[4] or 0}")
+        if seconds > DAY_S:
+            raise ValueError("no time of day")
+        offset = find_zone(_ZONE_WORDS.get(zone, zone)).utcoffset(None) if zone else None
+        result = seconds, nan if offset is None else offset.total_seconds()
+        if len(self._clocks) < _MOST_REMEMBERED:
+            self._clocks[text] = result
+        return result
+
+    def _day_s(self, text: str) -> float:
+        parts = _date_parts(text)
+        if parts is None:
+            raise ValueError("no date")
+        *numbers, order = parts
+        if order is None or (order == "dmy" and self._order and not re.search(r"[^\W\d]{3}", text)):
+            order = self._order = self._order or self._find_order(text)
+        fields = dict(zip(order, numbers, strict=True))
+        year = fields["y"] + (2000 if fields["y"] < 70 else 1900 if fields["y"] < 100 else 0)
+        if not EARLIEST_YEAR <= year <= LATEST_YEAR:
+            raise ValueError("out of range")
+        return float((date(year, fields["m"], fields["d"]).toordinal() - _EPOCH) * DAY_S)
+
+    def _find_order(self, example: str) -> DateOrder:
+        """Look through the file for a day past the 12th."""
+        last_day, all_alike = None, True
+        for stamp in self._all_stamps():
+            day = _split(stamp)[0]
+            if day != last_day and (parts := _date_parts(last_day := day)) and not parts[3]:
+                first, second, year, _ = parts
+                if year >= 1000 and max(first, second) > 12:
+                    return "dmy" if first > 12 else "mdy"
+                all_alike &= first == second and year >= 1000
+        if all_alike:
+            return "dmy"
+        raise AmbiguousDate(
+            f"the order of day, month and year in {example.strip()!r} cannot be told. Give "
+            "--date-order dmy, mdy or ymd."
+        )

@@ -1,0 +1,144 @@
+"""From stamped rows to rows in order, each with its UTC start and its length."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.logs.rows import DURATION, LEVELS, LINE, TIME
+from drivers.tables import Sheet
+from dsp.arrays import Floats
+
+SHORTEST_STEP_S, LONGEST_STEP_S = 0.01, 3600.0
+MOST_CELLS_TO_SORT = 5_000_000
+_JITTER = 1.5  # a row lasts until the next one if that comes within this many steps
+_BINARY_STEPS_S = (1 / 16, 1 / 8)  # loggers cut their stamps to hundredths
+
+
+class Spool:
+    """Blocks kept on disk, since the step and the order are known only after the last row."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._positions: list[int] = []
+        self._steps: Counter[float] = Counter()
+        self._last_s: list[float] = []
+        self._cells = self._forward = self._backward = 0
+        self.share_replayed = 0.0
+
+    def close(self) -> None:
+        self._file.close()
+
+    def add(self, block: Floats) -> None:
+        steps_s = np.diff(np.concatenate([self._last_s, block[:, TIME]]))
+        self._forward += int((steps_s > 0).sum())
+        self._backward += int((steps_s < 0).sum())
+        sizes_s, counts = np.unique(np.abs(steps_s[steps_s != 0]).round(4), return_counts=True)
+        self._steps.update(dict(zip(sizes_s.tolist(), counts.tolist(), strict=True)))
+        self._last_s, self._cells = [block[-1, TIME]], self._cells + block.size
+        self._positions.append(self._file.tell())
+        np.save(self._file, block)
+
+    @property
+    def can_be_sorted(self) -> bool:
+        return min(self._forward, self._backward) > 0 and self._cells <= MOST_CELLS_TO_SORT
+
+    def step_s(self) -> float | None:
+        """The mean of the short steps: gaps only ever lengthen one."""
+        if not self._steps:
+            return None
+        sizes_s, counts = np.array(sorted(self._steps.items())).T
+        quartile_s = sizes_s[np.searchsorted(np.cumsum(counts), counts.sum() / 4)]
+        usual = (sizes_s > quartile_s / _JITTER) & (sizes_s < quartile_s * _JITTER)
+        step_s = float(np.average(sizes_s[usual], weights=counts[usual]))
+        return next((s for s in _BINARY_STEPS_S if abs(step_s - s) < 0.02 * s), round(step_s, 4))
+
+    def replay(self) -> Iterator[Floats]:
+        """Oldest first, also if the file has the newest first."""
+        way = -1 if self._backward > self._forward else 1
+        for done, position in enumerate(self._positions[::way], 1):
+            self._file.seek(position)
+            self.share_replayed = done / len(self._positions)
+            yield np.load(self._file)[::way]
+
+
+class Timeline:
+    def __init__(self, sheet: Sheet, step_s: float | None, stamps_end: bool) -> None:
+        self._sheet, self._step_s, self._stamps_end = sheet, step_s, stamps_end
+        self.repeats = self.gaps = self.rows = 0
+
+    def place(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
+        """Takes blocks with UTC stamps; gives them with TIME as the start and DURATION filled."""
+        held: Floats | None = None  # the last row waits to learn what follows it
+        before_s = -np.inf
+        for block in blocks:
+            rows = self._without_repeats(block if held is None else np.vstack([held, block]))
+            held = rows[-1:].copy()
+            if len(rows) > 1:
+                last_s = rows[-2, TIME]
+                yield self._timed(rows[:-1], before_s, held[0, TIME])
+                before_s = last_s
+        if held is not None:
+            yield self._timed(held, before_s, np.inf)
+
+    def _without_repeats(self, rows: Floats) -> Floats:
+        if self._step_s in _BINARY_STEPS_S:
+            grid_s = np.round(rows[:, TIME] / self._step_s) * self._step_s
+            rows[:, TIME] = np.where(np.abs(grid_s - rows[:, TIME]) < 0.0101, grid_s, rows[:, TIME])
+        steps_s = np.diff(rows[:, TIME])
+        if (back := np.flatnonzero(steps_s < 0)).size:
+            raise InputError(
+                f"{self._sheet.place(int(rows[back[0] + 1, LINE]))}: the time goes back. Sort the "
+                "rows by time, or split the file there."
+            )
+        kept = np.ones(len(rows), np.bool_)
+        for row in np.flatnonzero(steps_s == 0).tolist():
+            first, second = rows[row, LEVELS:], rows[row + 1, LEVELS:]
+            if np.isnan(second).all():
+                rows[row + 1] = rows[row]
+            elif not (np.isnan(first).all() or np.array_equal(first, second, equal_nan=True)):
+                raise InputError(
+                    f"{self._sheet.place(int(rows[row + 1, LINE]))} has the time of line "
+                    f"{int(rows[row, LINE])} but other levels. Delete one of them; if the times "
+                    "have lost their seconds or fractions, export the log again with them."
+                )
+            kept[row] = False
+        self.repeats += int((~kept).sum())
+        return rows[kept]
+
+    def _timed(self, rows: Floats, before_s: float, after_s: float) -> Floats:
+        stamps_s = rows[:, TIME]
+        if self._stamps_end:
+            room_s = np.diff(stamps_s, prepend=before_s)
+        else:
+            room_s = np.diff(stamps_s, append=after_s)
+        stated = ~np.isnan(rows[:, DURATION])
+        step_s = self._step_s or np.nan
+        follows = room_s <= _JITTER * step_s
+        durations_s = np.where(stated, rows[:, DURATION], np.where(follows, room_s, step_s))
+        self._check(rows, durations_s, room_s)
+        rows[:, DURATION] = np.minimum(durations_s, room_s)
+        rows[:, TIME] -= rows[:, DURATION] * self._stamps_end
+        self.rows += len(rows)
+        self.gaps += int((~follows & ~stated & np.isfinite(room_s)).sum())
+        return rows
+
+    def _check(self, rows: Floats, durations_s: Floats, room_s: Floats) -> None:
+        faults = {
+            "how long this row lasts cannot be told. Add a duration_s column": np.isnan(
+                durations_s
+            ),
+            "this row does not last between 0 and an hour. Log in steps of an hour or less": (
+                (durations_s <= 0) | (durations_s > _JITTER * LONGEST_STEP_S)
+            ),
+            "this row overlaps its neighbour. Mend the times or the durations": (
+                durations_s > room_s + np.clip(durations_s / 100, 0.002, 1)
+            ),
+        }
+        has_levels = ~np.isnan(rows[:, LEVELS:]).all(axis=1)
+        for fault, found in faults.items():
+            if (found & has_levels).any():
+                line = int(rows[found & has_levels][0, LINE])
+                raise InputError(f"{self._sheet.place(line)}: {fault}.")
