@@ -75,7 +75,8 @@ class Scene:
                 heard = [
                     train.energy(time_s, at_m, self.distance_m) for at_m in (0, self.baseline_m)
                 ]
-                sources.append((train.category, heard))
+                if np.max(heard) > town[0] / 300:
+                    sources.append((train.category, heard))
         random = np.random.default_rng([self.timetable.seed, 3, second])
         frames_s = np.arange(sample_rate_hz) / sample_rate_hz
         samples = np.zeros((sample_rate_hz, 2))

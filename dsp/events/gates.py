@@ -118,11 +118,13 @@ class GateTracker:
         # A train shorter than the baseline is out of both gates' sight for a while.
         between_gates = not all(self._pulses)
         wait_s = _QUIET_S + (self._rules.baseline_m / SLOWEST_MS if between_gates else 0.0)
-        endless = now_s - self._start_s > _STUCK_S or max(map(len, self._pulses)) > _MOST_PULSES
-        if not endless and (blocked or now_s - self._latest_s < wait_s):
-            return []
-        if not endless:
-            return [self._close(self._latest_s)]
+        over_s = math.inf if blocked else self._latest_s + wait_s
+        stuck_s = self._start_s + _STUCK_S
+        if max(map(len, self._pulses)) <= _MOST_PULSES:
+            if now_s < min(over_s, stuck_s):
+                return []
+            if over_s <= stuck_s:
+                return [self._close(self._latest_s)]
         stuck = NoTiming("a gate stayed active: a standing train, or a faulty sensor")
         return [replace(self._close(self._start_s, stuck), certain=False)]
 
