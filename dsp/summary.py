@@ -27,9 +27,11 @@ class Summary:
     histograms: Histograms | None = None
 
     @staticmethod
-    def of(intervals: Intervals, *, percentiles: bool = True) -> "Summary":
+    def of(intervals: Intervals, *, percentiles: bool = True, needs_laeq: bool = True) -> "Summary":
         """A row for each interval that counts: one with an LAeq and no calibrator."""
-        counts = ~np.isnan(intervals.level("LAeq")) & (intervals.flags & Flag.CALIBRATION == 0)
+        counts = intervals.flags & Flag.CALIBRATION == 0
+        if needs_laeq:
+            counts &= ~np.isnan(intervals.level("LAeq"))
         kept = intervals[counts]
         overload_s = np.where(kept.flags & Flag.OVERLOAD, kept.duration_s, 0.0)
         return Summary(kept, kept.end_s, overload_s, Histograms.of(kept) if percentiles else None)

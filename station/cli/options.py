@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from drivers.errors import InputError
+from drivers.recording import Hints
 from drivers.text import parse_number
 from drivers.times import find_zone, parse_time
 
@@ -111,6 +112,43 @@ periods = _option(
     type=Parsed("D,E,N", _parse_periods),
     help="Hours at which day, evening and night start, such as 7,19,23.",
 )
+
+
+_FILE_HINTS = (
+    full_scale,
+    timezone,
+    start,
+    _option("--channel", type=click.IntRange(1), metavar="N", help="Audio channel to measure."),
+    _option("--time-column", metavar="NAME", help="A log's time column, by heading or number."),
+    _option("--level-column", metavar="NAME", help="A log's LAeq column, by heading or number."),
+    _option(
+        "--date-order",
+        type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+        help="Order of day, month and year, where a log's dates do not show it.",
+    ),
+    _option(
+        "--stamps",
+        type=click.Choice(["start", "end"], case_sensitive=False),
+        help="Whether a log's time marks the start of its row (as in a plain table) or the end.",
+    ),
+    _option("--sheet", metavar="NAME", help="One sheet of a workbook, by name or number."),
+)
+
+
+def file_hints(command: CommandT) -> CommandT:
+    """What a user may say about a recording or a log, as arguments for `parse_hints`."""
+    for option in reversed(_FILE_HINTS):
+        command = option(command)
+    return command
+
+
+def parse_hints(start: str | None, zone: tzinfo | None, **more: Any) -> Hints:
+    return Hints(zone, parse_time(start, zone) if start else None, **more)
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def span(command: CommandT) -> CommandT:

@@ -19,9 +19,9 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Callable[[float], None]]:
+def progress(label: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
     """Give a function that takes the share done, 0 to 1. The bar shows only on a terminal."""
-    if not sys.stderr.isatty():
+    if not (shown and sys.stderr.isatty()):
         yield lambda share: None
         return
     from rich.console import Console

@@ -3,9 +3,9 @@
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import InstanceOf
+from pydantic import PlainValidator
 
 from drivers.base import Clock, Delivers, Driver, Settings, SettingsPath
 from drivers.errors import InputError
@@ -30,11 +30,16 @@ class DriverChoice:
     """A table that names a driver, with that driver's own keys."""
 
     name: str
-    driver_type: type[Driver[Any]]
+    driver_type: Any
     options: Any
 
     def build(self, clock: Clock = time.time) -> Driver[Any]:
-        return self.driver_type(self.options, clock)
+        driver: Driver[Any] = self.driver_type(self.options, clock)
+        return driver
+
+
+# `parse_config` has checked the table already, against its driver's own keys.
+_Chosen = Annotated[DriverChoice, PlainValidator(lambda choice: choice)]
 
 
 class StationSettings(Settings):
@@ -50,12 +55,12 @@ class StationSettings(Settings):
 
 class Config(Settings):
     station: StationSettings
-    input: InstanceOf[DriverChoice]
+    input: _Chosen
     site: SiteSettings = SiteSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     events: EventSettings = EventSettings()
-    gates: InstanceOf[DriverChoice] | None = None
-    weather: InstanceOf[DriverChoice] | None = None
+    gates: _Chosen | None = None
+    weather: _Chosen | None = None
     mqtt: MqttSettings | None = None
     storage: StorageSettings = StorageSettings()
     alerts: tuple[AlertSettings, ...] = ()

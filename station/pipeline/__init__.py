@@ -38,8 +38,8 @@ class Pipeline:
     def feed(self, reading: Reading) -> list[Record]:
         match reading:
             case Instrument():
-                records = self._measured(self.audio.flush()) if reading != self.instrument else []
-                self.instrument = reading
+                records = self.flush_audio() if reading != self.instrument else []
+                self.instrument, self._hears_audio = reading, False
                 return records
             case AudioBlock():
                 self._hears_audio = True
@@ -47,15 +47,19 @@ class Pipeline:
             case Intervals():
                 return self._measured(reading)
             case Gap():
-                return [*self._measured(self.audio.flush()), *self.events.feed(reading), reading]
+                return [*self.flush_audio(), *self.events.feed(reading), reading]
             case GateEdge():
                 return [*self.events.feed(reading)]
             case Weather():
                 return [reading]
 
+    def flush_audio(self) -> list[Record]:
+        """The unfinished interval. The next audio starts afresh."""
+        return self._measured(self.audio.flush())
+
     def flush(self) -> list[Record]:
         """What is pending when the input ends."""
-        return [*self._measured(self.audio.flush()), *self.events.flush()]
+        return [*self.flush_audio(), *self.events.flush()]
 
     def _measured(self, intervals: Intervals) -> list[Record]:
         if not len(intervals):

@@ -174,6 +174,13 @@ def _migration(version: int) -> list[str]:
     return statements
 
 
+def is_database(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
+
+
 def _error_name(error: sqlite3.Error) -> str:
     """SQLite's primary result code, such as FULL."""
     return [*getattr(error, "sqlite_errorname", "").split("_"), ""][1]

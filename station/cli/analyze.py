@@ -1,0 +1,64 @@
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from drivers.errors import InputError
+from station.cli import options
+from station.cli.documents import Delivery, document_options
+from station.cli.output import progress, warn
+from station.data.analysis import analyse, open_as_store
+from station.data.analysis_document import analysis_document, analysis_figure
+from station.data.importing import ImportOptions
+from station.files import write_file
+from station.report.plots import render_figure
+
+
+@click.command("analyze")
+@click.argument("file", type=options.FILE)
+@options.file_hints
+@options.source
+@options.distance
+@options.baseline
+@options.span
+@click.option("--plot", type=options.FILE, help="Draw time history and spectrum to .png or .svg.")
+@document_options
+def command(
+    file: Path,
+    source: str | None,
+    distance_m: float | None,
+    baseline_m: float | None,
+    from_text: str | None,
+    to_text: str | None,
+    plot: Path | None,
+    delivery: Delivery,
+    **hints: Any,
+) -> None:
+    """Summarise a recording, a level log or a station database.
+
+    \b
+    Example:
+      station analyze train.wav --full-scale 120 --source rail --distance 25 --plot train.png
+    """
+    if plot and plot.suffix.lower() not in (".png", ".svg"):
+        raise InputError(f"{plot}: end the plot's name with .png or .svg.")
+    site = options.given(source=source, distance=distance_m)
+    settings = ImportOptions(options.parse_hints(**hints), site, baseline_m=baseline_m)
+    with ExitStack() as opened:
+        with progress(file.name) as advance:
+            store, findings = opened.enter_context(open_as_store(file, settings, advance))
+        analysis = analyse(
+            file, store, findings, options.parse_span(from_text, to_text, findings.zone)
+        )
+        if plot:
+            figure, is_svg = (
+                analysis_figure(analysis, delivery.language),
+                plot.suffix.lower() == ".svg",
+            )
+            write_file(
+                plot, render_figure(figure, delivery.language, 200, "svg" if is_svg else "png")
+            )
+        delivery.deliver(analysis_document(analysis, delivery.language))
+    for warning in findings.warnings if delivery.as_json else ():
+        warn(f"{file}: {warning}")

@@ -1,0 +1,81 @@
+import sys
+from collections.abc import Callable
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any
+
+import click
+
+from station.cli import options
+from station.cli.output import progress
+from station.data import export
+from station.store.database import Store
+from station.store.site import read_site
+
+
+@click.group("export")
+def command() -> None:
+    """Write levels or events as CSV on standard output, or to a file.
+
+    \b
+    Example:
+      station export levels --db north.db --step hour -o hours.xlsx
+    """
+
+
+def _common(function: Callable[..., None]) -> Callable[..., None]:
+    output = click.option(
+        "-o", "--output", type=options.FILE, help="Write a .csv, .xlsx or .json file."
+    )
+    for option in (options.as_json, output, options.timezone, options.span, options.database):
+        function = option(function)
+    return function
+
+
+@command.command()
+@_common
+@click.option(
+    "--step",
+    type=click.Choice(list(export.STEPS_S)),
+    help="Sum by energy, without excluded time. By default the rows are as measured.",
+)
+@click.option("--bands", is_flag=True, help="Add the third-octave and octave levels.")
+def levels(step: str | None, bands: bool, **common: Any) -> None:
+    """Levels, a row for each interval.
+
+    \b
+    Example:
+      station export levels --db north.db --from 2026-05-14 --to 2026-05-15 > day.csv
+    """
+    with progress("Exporting", shown=bool(common["output"])) as advance:
+        _deliver(lambda *what: export.export_levels(*what, step, bands, advance), **common)
+
+
+@command.command()
+@_common
+def events(**common: Any) -> None:
+    """Events, a row for each.
+
+    \b
+    Example:
+      station export events --db north.db -o trains.xlsx
+    """
+    _deliver(export.export_events, **common)
+
+
+def _deliver(
+    build: Callable[[Store, export.Span, tzinfo | None], export.Export],
+    database: Path,
+    from_text: str | None,
+    to_text: str | None,
+    zone: tzinfo | None,
+    output: Path | None,
+    as_json: bool,
+) -> None:
+    with Store(database, readonly=True) as store, store.snapshot():
+        zone = zone or read_site(store).zone
+        table = build(store, options.parse_span(from_text, to_text, zone), zone)
+        if output:
+            export.write_export(table, output)
+        else:
+            (export.write_json if as_json else export.write_csv)(table, sys.stdout)
