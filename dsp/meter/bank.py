@@ -30,8 +30,7 @@ def measurable_bands_hz(sample_rate_hz: int) -> tuple[float, ...]:
 
 def _band_filter(middle: float) -> System:
     lower, upper = middle / _EDGE_RATIO, middle * _EDGE_RATIO
-    # Nearer to Nyquist the transform flattens a band-pass's lower skirt out of the class 1 mask.
-    if upper > 0.475:
+    if upper >= 0.5:
         return butterworth_highpass(_POLES, lower)
     return butterworth_bandpass(_POLES // 2, lower, upper)
 
@@ -48,7 +47,7 @@ class _Stage:
         self._filters = BlockFilters([*map(_band_filter, middles), lowpass], block_length)
         from_block, from_state = self._filters.from_block[:-1], self._filters.from_state[:-1]
         self._block_form = (from_block @ from_block.mT).reshape(len(middles), block_length**2)
-        self._cross_form = 2 * from_state @ from_block.mT
+        self._cross_form = 2 * from_block @ from_state.mT
         self._state_form = from_state @ from_state.mT
         self._skip = 0
 
@@ -66,8 +65,8 @@ class _Stage:
 
         of_bands = states[:-1, :-1]
         energy = self._block_form @ (blocks.T @ blocks).reshape(-1)
-        energy += np.einsum("fij,fij->f", self._cross_form, of_bands.mT @ blocks)
-        energy += np.einsum("fij,fij->f", self._state_form, of_bands.mT @ of_bands)
+        energy += np.einsum("fij,fij->f", self._cross_form, blocks.T @ of_bands)
+        energy += np.einsum("fij,fij->f", of_bands @ self._state_form, of_bands)
         energy += np.einsum("fi,fi->f", last[:-1], last[:-1])
         energy = np.maximum(energy, _ROUNDING_FLOOR * (samples @ samples))
 
@@ -88,7 +87,7 @@ class FilterBank:
             # Below 1 kHz the calls of another stage cost more than its lower rate saves.
             start = sum(hz <= passed_on_hz for hz in middles_hz) if rate_hz > 1000 else 0
             middles = [hz / rate_hz for hz in middles_hz[start:end]]
-            stage = _Stage(middles, 64 if rate_hz > 8000 else 32)
+            stage = _Stage(middles, 64 if rate_hz > 20_000 else 32)
             self._stages.append((slice(start, end), stage))
             rate_hz, end = rate_hz / _DECIMATION, start
 

@@ -9,9 +9,9 @@ from dsp.intervals import HISTORY_STEPS
 
 FAST_S, SLOW_S, IMPULSE_RISE_S, IMPULSE_HOLD_S = 0.125, 1.0, 0.035, 1.5
 
-# The averagers take the energy of each half millisecond. That moves the maximum of the shortest
+# The averagers take the energy of each quarter millisecond. That moves the maximum of the shortest
 # burst by at most 0.01 dB for F and 0.03 dB for I.
-_TICKS = 2000
+_TICKS = 4000
 _TICK_ENDS_S = np.arange(1, _TICKS + 1) / _TICKS
 _DECAY = np.exp(-_TICK_ENDS_S / np.array([[FAST_S], [SLOW_S], [IMPULSE_RISE_S]]))
 _GROWTH = (1 - _DECAY[:, :1]) / _DECAY
@@ -48,7 +48,6 @@ class Detectors:
         self._tick_starts = np.arange(_TICKS) * sample_rate_hz // _TICKS
         self._averages: Floats | None = None
         self._hold = 0.0
-        self._lift_of_minimum = 0.0
 
     def reset(self) -> None:
         self._averages = None
@@ -64,22 +63,27 @@ class Detectors:
         history = np.full(HISTORY_STEPS, np.nan)
         history[: len(sums)] = sums / lengths
 
+        # Every term is positive, so undoing the decay and summing loses no precision.
+        decay = _DECAY[:, :count]
+        averages = np.cumsum(ticks / self._samples_per_tick * _GROWTH[:, :count], axis=1)
+        lift_of_minimum = 0.0
         if self._averages is None:
             steps = history[: len(sums)][2 * lengths >= lengths[0]]
-            self._hold = _background(steps)
-            self._averages = np.full((3, 1), self._hold)
-            self._lift_of_minimum = max(steps[0] - self._hold, 0.0)
-        # Every term is positive, so undoing the decay and summing loses no precision.
-        averages = np.cumsum(ticks / self._samples_per_tick * _GROWTH[:, :count], axis=1)
+            background = _background(steps)
+            # A train of pulses may open on a pulse, so start at the lowest point between them.
+            troughs = ((averages + background) * decay).min(axis=1, keepdims=True)
+            self._averages = np.minimum(troughs, background)
+            self._hold = float(self._averages[2, 0])
+            lift_of_minimum = max(steps[0], background) - self._averages[0, 0]
         averages += self._averages
-        averages *= _DECAY[:, :count]
+        averages *= decay
         fast_max, slow_max, rise_max = averages.max(axis=1)
-        fast_min = (averages[0] + self._lift_of_minimum * _DECAY[0, :count]).min()
+        fast = averages[0] + lift_of_minimum * decay[0] if lift_of_minimum else averages[0]
+        fast_min = fast.min()
         impulse_max = max(rise_max, self._hold * _HOLD_DECAY[0])
 
         held = max(self._hold, (averages[2] / _HOLD_DECAY[:count]).max()) * _HOLD_DECAY[count - 1]
         self._hold = held if held > _NEGLIGIBLE else 0.0
         self._averages = np.where(averages[:, -1:] > _NEGLIGIBLE, averages[:, -1:], 0.0)
-        self._lift_of_minimum = 0.0
         mean = float(sums.sum()) / len(squares)
         return Detected(mean, history, fast_max, min(fast_min, fast_max), slow_max, impulse_max)

@@ -168,7 +168,7 @@ class BlockFilters:
 class Filter:
     """One streaming filter."""
 
-    def __init__(self, system: System, block_length: int = 32) -> None:
+    def __init__(self, system: System, block_length: int = 16) -> None:
         self._filters = BlockFilters([system], block_length)
 
     def reset(self) -> None:

@@ -19,7 +19,7 @@ from dsp.meter.weighting import weighting_filter
 
 Samples = NDArray[np.floating[Any]] | NDArray[np.signedinteger[Any]]
 
-LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 2_500, 768_000
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4_000, 768_000
 CLIP_LEVEL = 1.0 - 2.0**-15
 
 # A row holds the mean squares of QUANTITIES, then of the bands, then of the history.
@@ -74,6 +74,9 @@ class Meter:
         self._bank = FilterBank(sample_rate_hz)
         self._peak = PeakDetector()
         self._detectors = Detectors(sample_rate_hz)
+        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it
+        # returns the work arrays to the system each second, and page faults cost a third more.
+        np.empty(min(16 * sample_rate_hz, 4_000_000))
         self._second = np.empty(sample_rate_hz)
         self._filled = 0
         self._seconds_done = 0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Floats
-from dsp.meter.design import butterworth_highpass
+from dsp.meter.design import butterworth_highpass, minimum_phase_roots
 from dsp.meter.linear import System, cascade, direct_form, first_order
 
 Weighting = Literal["A", "C", "Z"]
@@ -50,12 +50,8 @@ def _fit_correction(frequencies: Floats, power_gain: Floats, weights: Floats) ->
         scale = weights / np.polyval(denominator, terms[:, -2])
         solution = np.linalg.lstsq(equations * scale[:, None], scale)[0]
         numerator, denominator = np.split(np.append(solution, 1.0), 2)
-
-    def inside_unit_circle(polynomial: Floats) -> Floats:
-        cosines = 1 - 2 * np.roots(polynomial).astype(complex)
-        return np.asarray(np.poly(cosines * (1 - np.sqrt(1 - cosines**-2))).real)
-
-    return direct_form(inside_unit_circle(numerator), inside_unit_circle(denominator))
+    zeros, poles = minimum_phase_roots(numerator), minimum_phase_roots(denominator)
+    return direct_form(np.poly(zeros).real, np.poly(poles).real)
 
 
 @cache

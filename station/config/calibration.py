@@ -23,6 +23,8 @@ class CalibrationSettings(Settings):
     gives none is taken to hear 1000."""
     tolerance: float = Field(0.5, gt=0, le=3)
     """The drift in dB above which a check fails and the data since the last good one is marked."""
+    due_days: float = Field(90, gt=0, le=3650)
+    """Days after a check at which the next one is due. The station's health warns past it."""
     calibrator: str | None = Field(None, max_length=500)
     """The calibrator's type and serial number, to be stored with each calibration."""
     response: SettingsPath | None = None
