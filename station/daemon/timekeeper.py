@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from station.daemon.clock import SteadyClock, SystemClock
 
 STEP_S = 2.0  # a smaller offset is slewed away
+_LONGEST_READING_S = 0.05
 _WORST_DRIFT = 200e-6
 _SETTLE_S = 5.0  # a time service sets the clock first, and calls it synchronised a moment later
 _SHORT_OVERLAP_S = 10.0
@@ -80,7 +81,10 @@ class Timekeeper:
         """Follow the wall clock. `data_end_s` ends the latest data of this run."""
         self.synchronised = self._system.synchronised()
         now_s = self.now()
-        self.offset_s = self._system.wall_s() - now_s
+        offset_s = self._system.wall_s() - now_s
+        if self.now() - now_s > _LONGEST_READING_S:
+            return None  # the process was held up between the two clocks, which is no step
+        self.offset_s = offset_s
         if abs(self.offset_s) <= STEP_S:
             self.steady.steer(self.offset_s)
             self._stepped_at_s = None

@@ -110,8 +110,9 @@ class Link:
                 return broker_client.explain(answers[0]) if answers else broker_client.NO_ANSWER
             _log.info("Connected to %s.", self._settings.address)
             exchange = _Exchange(client, self._station_id, self._wake)
-            exchange.send(Parcel(status, ONLINE.encode(), None), retain=True)
+            # First, as a collector answers `online` with its requests.
             client.subscribe(topic(self._station_id, RESEND), qos=1)
+            exchange.send(Parcel(status, ONLINE.encode(), None), retain=True)
             self.session, self.failure = exchange.session, None
             while not self._stop.is_set():
                 if not exchange.turn(self._retained):

@@ -45,7 +45,7 @@ class Outbox:
 
 class _Receipt(NamedTuple):
     box: Outbox | None  # None for a message that was sent again on request
-    seq: int
+    seqs: range
     kind: str
 
 
@@ -109,7 +109,7 @@ class Publisher:
                 continue
             if refusal is None:
                 self.answered += 1
-                receipt.box.acknowledged.add(receipt.seq)
+                receipt.box.acknowledged.update(receipt.seqs)
                 if receipt.kind not in self._held_kinds:
                     self.denied.pop(receipt.kind, None)
             else:
@@ -155,7 +155,9 @@ class Publisher:
         self, session: Session, store: Store, first: int, last: int, box: Outbox | None
     ) -> None:
         for kind, payload in outbox_messages(store, first, last):
-            receipt = _Receipt(box, payload["seq"], kind)
+            # A `skip` stands for all the seqs since the message before it.
+            receipt = _Receipt(box, range(first, payload["seq"] + 1), kind)
+            first = receipt.seqs.stop
             session.parcels.append(Parcel(topic(self._station_id, kind), encode(payload), receipt))
             self.unanswered += 1
 

@@ -1,0 +1,16 @@
+"""The `station` command, unchanged but for its clock and one more driver."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from drivers import registry
+from station.cli import main
+from station.daemon import inputs, measuring
+from tests.soak.world import WorldClock
+
+if __name__ == "__main__":
+    registry._BUILT_IN["input"]["world"] = "tests.soak.world"
+    measuring.SystemClock = WorldClock
+    inputs.QUEUED_READINGS = 1  # or the world's time would run hours ahead of the station
+    main()
