@@ -1,7 +1,7 @@
 """Measured levels by period and date, and over weeks, months and longer spans."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, tzinfo
 from itertools import groupby
 from typing import Any
@@ -14,6 +14,7 @@ from dsp.intervals import NO_FLAGS, Flag, flag_names
 from dsp.summary import Summary
 from station.config.site import Site
 from station.monitoring.method import LEVEL_KEYS, MIN_COVERAGE, is_complete
+from station.monitoring.verdict import NO_DOUBTS, Doubt, Doubts, doubts_of
 from station.standards.gost_r_53187 import PERIODS, lden, period_at, period_edges, period_hours
 from station.standards.gost_r_53187.periods import Grouping, calendar_span, local_time_s
 from station.store.database import Store
@@ -97,7 +98,7 @@ def calendar_for(
         return whole
     found = summarise(store, whole.edges_s[:, 0], whole.edges_s[:, 3], apply_exclusions=False)
     rows = np.flatnonzero(found.levels.duration_s)
-    dates = [whole.dates[row] for row in rows]
+    dates = [whole.dates[row] for row in rows.tolist()]
     return Calendar(site, whole.start_s, whole.end_s, dates, whole.edges_s[rows])
 
 
@@ -115,6 +116,10 @@ class Levels:
     flags: int
     overload_s: float
     levels_db: dict[str, float]
+
+    @property
+    def doubts(self) -> Doubts:
+        return doubts_of(self.flags) | (NO_DOUBTS if self.complete else {Doubt.INCOMPLETE})
 
     def json(self) -> dict[str, Any]:
         return {
@@ -224,7 +229,7 @@ class Measured:
         for n, whole in enumerate(self._rows(together, expected_s.sum(axis=1))):
             own = parts[3 * n : 3 * n + 3]
             day, evening, night = (period.levels_db["LAeq"] for period in own)
-            whole = Levels(**vars(whole) | {"complete": all(period.complete for period in own)})
+            whole = replace(whole, complete=all(period.complete for period in own))
             level_db = lden(day, evening, night, self.calendar.site.periods)
             results.append(SpanLevels(spans[n], own, whole, level_db))
         return results

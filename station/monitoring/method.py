@@ -96,6 +96,10 @@ class Rating:
         every = (self.levels, self.maxima, *self.octaves.values())
         return [each for indicators in every for each in indicators.assessments]
 
+    def levels_json(self) -> dict[str, float | None]:
+        levels = zip(LEVEL_KEYS, self.levels.assessments, strict=True)
+        return {key: finite_or_none(each.level_db, 2) for key, each in levels}
+
     def json(self) -> dict[str, Any]:
         budgets = zip(PERIODS, self.levels.estimates, strict=True)
         return {
@@ -137,7 +141,8 @@ class Method:
         repeats = len(levels) if len(levels) >= MIN_REPEATS else 0
         if repeats and self.from_repeats:
             found = uncertainty.from_repeats(levels, uncertainty.INSTRUMENT_ERROR_DB[grade])
-            return Budget("repeats", found.type_b_db, found.type_a_db, 0, position_db, 0, repeats)
+            terms_db = (found.type_b_db, found.type_a_db, self.weather_db or 0.0, position_db)
+            return Budget("repeats", *terms_db, 0.0, repeats)
         if self.operating_db is not None:
             operating_db, repeats = self.operating_db, 0
         elif repeats:

@@ -89,7 +89,7 @@ def _records(
     first_s, last_s = start_of_date(site, touched.dates[0]), float(touched.edges_s[-1, 3])
     calendar = Calendar(site, first_s, last_s, touched.dates, touched.edges_s)
     for day, edges in zip(measure(store, calendar).days(), calendar.edges_s.tolist(), strict=True):
-        parts = [(name, *edges[n : n + 2], day.periods[n]) for n, name in enumerate(PERIODS)]
+        parts = [(str(p), edges[n], edges[n + 1], day.periods[n]) for n, p in enumerate(PERIODS)]
         for name, begin_s, finish_s, levels in [*parts, ("den", edges[0], edges[3], day.whole)]:
             if touched.start_s < finish_s <= finished_s and begin_s < end_s:
                 yield _record(day, name, begin_s, finish_s, levels)

@@ -16,7 +16,7 @@ class Doubt(StrEnum):
 
     NO_DATA = "no_data"
     NO_LIMIT = "no_limit"
-    NO_PASSES = "no_passes"
+    NO_SOURCE = "no_source"
     INCOMPLETE = "incomplete"
     SILENCE = "silence"
     INVALID_SAMPLES = "invalid_samples"
@@ -28,7 +28,6 @@ class Doubt(StrEnum):
     UNDER_RANGE = "under_range"
     WIND = "wind"
     RAIN = "rain"
-    OTHER_SOURCES = "other_sources"
     SIMULATED = "simulated"
     SAMPLED = "sampled"
     INDICATIVE_METER = "indicative_meter"
@@ -71,7 +70,6 @@ _WEAK = frozenset(
         Doubt.FEW_PASSES,
         Doubt.NOT_TIMETABLED,
         Doubt.PROGRAMME,
-        Doubt.OTHER_SOURCES,
     }
 )
 # Wind, rain and a meter's floor can only raise a level.
@@ -123,7 +121,7 @@ def assess(
     """Compare the level plus its expanded uncertainty with the limit."""
     nan = math.nan
     if not math.isfinite(level_db):
-        no_energy = (doubts & {Doubt.SILENCE}) or frozenset({Doubt.NO_PASSES})
+        no_energy = (doubts & {Doubt.SILENCE}) or frozenset({Doubt.NO_SOURCE})
         why = frozenset({Doubt.NO_DATA}) if math.isnan(level_db) else no_energy
         return Assessment(level_db, decimals, nan, nan, limit_db, nan, None, why, NO_DOUBTS, doubts)
     bound_db = round(round_half_up(level_db, decimals) + round_half_up(uncertainty_db, 1), 1)

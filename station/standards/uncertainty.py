@@ -41,6 +41,12 @@ def expanded(standard_db: float) -> float:
     return COVERAGE_FACTOR * standard_db
 
 
+def of_energy_sum(levels_db: ArrayLike, uncertainties_db: ArrayLike) -> float:
+    """ISO 1996-2:2017: independent levels that add up each count by their share of the energy."""
+    energy = np.nan_to_num(to_energy(levels_db))
+    return combined(energy / energy.sum() * np.asarray(uncertainties_db)) if energy.any() else 0.0
+
+
 def traffic_term(vehicle_count: float) -> float:
     """ISO 1996-2:2017 (8): the operating conditions of a road on which n vehicles passed."""
     return 10 / math.sqrt(vehicle_count)

@@ -1,0 +1,1 @@
+"""The monitoring reports as documents, in Russian and English."""

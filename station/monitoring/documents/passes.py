@@ -1,0 +1,394 @@
+"""The report on trains, trams or aircraft."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from drivers.times import format_time
+from dsp.bands import band_name
+from dsp.decibel import finite_or_none, to_energy, to_level
+from dsp.events import Kind
+from dsp.intervals import flag_names
+from station.monitoring.documents import figures
+from station.monitoring.documents.frame import Contents, assemble
+from station.monitoring.documents.periods import completeness_cautions, percent, span_name
+from station.monitoring.documents.verdicts import ratings_table
+from station.monitoring.documents.wording import Caution, briefly, term, terms
+from station.monitoring.limits import RATED_OCTAVES_HZ
+from station.monitoring.passes import PassResults, PassType, RatedTraffic, loudest_s
+from station.monitoring.setting import Setting
+from station.monitoring.timetable import UNCLASSIFIED, type_key
+from station.monitoring.verdict import doubts_of
+from station.report.language import Language
+from station.report.model import Block, Cell, Document, Notice, Number, Row, Table, Text, phrase
+from station.standards.gost_r_53187 import PERIODS, character_correction, origin_correction
+from station.standards.gost_r_53187.traffic import MIN_PASSES
+
+_TITLES = {
+    Kind.TRAIN: (
+        "Railway noise monitoring report",
+        "Протокол мониторинга шума железнодорожного транспорта",
+    ),
+    Kind.TRAM: ("Tram noise monitoring report", "Протокол мониторинга шума трамваев"),
+    Kind.AIRCRAFT: ("Aircraft noise monitoring report", "Протокол мониторинга авиационного шума"),
+}
+_MOST_PLOTTED_TYPES = 12
+_MOST_DATES_IN_RESULTS = 62
+_MOST_VIOLATIONS_IN_SUMMARY = 50
+
+
+def passes_document(t: Language, setting: Setting, results: PassResults, kind: Kind) -> Document:
+    tables: list[Block] = [_types_table(t, results), _traffic_table(t, results)]
+    blocks = list(tables)
+    annex: list[Block] = []
+    if results.events:
+        blocks.insert(1, figures.passes(t, setting, _series(t, results)))
+        blocks += [*_octave_table(t, results.types), _share_table(t, results)]
+    if results.timetable:
+        named = [(_timetable_name(t, each), each.rating) for each in results.timetable]
+        caption = t("Rating levels by the timetable", "Оценочные уровни по расписанию")
+        blocks.append(ratings_table(t, caption, t("Days", "Дни"), named))
+        tables.append(blocks[-1])
+    elif len(results.days) > 1:
+        dated = [(span_name(each.measured), each.rating) for each in results.days if each.measured]
+        caption = t("Rating levels by date", "Оценочные уровни по суткам")
+        blocks.append(figures.by_date(t, setting, [each.rating for each in results.days]))
+        by_date = ratings_table(t, caption, t("Date", "Дата"), dated)
+        (blocks if len(dated) <= _MOST_DATES_IN_RESULTS else annex).append(by_date)
+    if results.violations:
+        table = _violations_table(t, setting, results)
+        if len(table.rows) <= _MOST_VIOLATIONS_IN_SUMMARY:
+            blocks.append(table)
+            tables.append(table)
+        else:
+            annex.append(table)
+    single_days = [each for each in results.timetable if each.days != "week"] or results.days
+    return assemble(
+        t,
+        setting,
+        Contents(
+            t(*_TITLES[kind]),
+            results.overall.rating,
+            _data(setting, results),
+            _method(t, setting, results),
+            blocks,
+            tables,
+            t(
+                "The operating term is the standard error of each type's mean exposure, weighted "
+                "by its share of the level; 3 dB is assumed for a type measured once.",
+                "Составляющая режима работы — стандартная неопределённость среднего уровня "
+                "каждого типа с весом его вклада; для единственного измерения принято 3 дБ.",
+            ),
+            results.measured.whole.flags,
+            _cautions(t, results),
+            [each.rating for each in single_days],
+            _findings(t, results),
+            annex,
+        ),
+    )
+
+
+def _name(t: Language, each: PassType) -> str:
+    return term(t, each.key, each.name) if each.key in _CATEGORY_KEYS else each.name
+
+
+_CATEGORY_KEYS = ("passenger", "freight", "emu", "high-speed", UNCLASSIFIED)
+
+
+def _timetable_name(t: Language, each: RatedTraffic) -> str:
+    days = term(t, each.days)
+    return f"{each.season.capitalize()}, {days.lower()}" if each.season else days
+
+
+def _series(t: Language, results: PassResults) -> list[tuple[str, Any, Any]]:
+    commonest = sorted(results.types, key=lambda each: -each.passes)[:_MOST_PLOTTED_TYPES]
+    names = {each.key: _name(t, each) for each in commonest}
+    points: dict[str, list[tuple[float, float]]] = {name: [] for name in names.values()}
+    for event in results.events:
+        name = names.get(type_key(event.category), t("Others", "Прочие"))
+        points.setdefault(name, []).append((event.start_s, event.lae_db))
+    return [(name, np.array(own)[:, 0], np.array(own)[:, 1]) for name, own in points.items()]
+
+
+def _types_table(t: Language, results: PassResults) -> Table:
+    header = [
+        t("Type", "Тип"),
+        t("Passes", "Событий"),
+        t("In the means", "В расчёте"),
+        t("Speed, km/h", "Скорость, км/ч"),
+        t("Character", "Характер"),
+        phrase(t("K, dB", "K, дБ")),
+        phrase(t("L~REA~ (8), dBA", "L~REA~ (8), дБА")),
+        phrase(t("L~RAmax~ (9), dBA", "L~RAмакс~ (9), дБА")),
+    ]
+    rows: list[Row] = [
+        [
+            _name(t, each),
+            each.passes,
+            Cell(each.used, tone="warning" if each.used < MIN_PASSES else None),
+            Number(each.speed_kmh, 0),
+            terms(t, each.rule.characters),
+            Number(character_correction(each.rule.characters), None, True),
+            Number(each.exposure_db),
+            Number(each.maximum_db),
+        ]
+        for each in results.types
+    ]
+    note = t(
+        "Passes that are cut short or overlap another count as traffic, but enter the means only "
+        "if their type has no others.",
+        "Неполные и наложившиеся события учтены в интенсивности, но входят в средние уровни, "
+        "только если других событий этого типа нет.",
+    )
+    return Table([header], rows, t("Mean levels by type", "Средние уровни по типам"), note)
+
+
+def _traffic_table(t: Language, results: PassResults) -> Table:
+    days = [each for each in results.timetable if each.days != "week"] or [results.overall]
+    rows: list[Row] = [
+        [
+            *([_timetable_name(t, day)] if results.timetable else []),
+            _name(t, each),
+            *(Number(round(count, 1), None) for count in counts.tolist()),
+        ]
+        for day in days
+        for each, counts in zip(results.types, day.counts, strict=True)
+    ]
+    header = [
+        *[t("Days", "Дни")] * bool(results.timetable),
+        t("Type", "Тип"),
+        *(term(t, key) for key in PERIODS),
+    ]
+    caption = t("Passes in a mean day, as measured", "Среднее число событий за сутки по измерениям")
+    if results.timetable:
+        caption = t("Passes by the timetable", "Число событий по расписанию")
+    return Table([header], rows, caption)
+
+
+def _octave_table(t: Language, types: Sequence[PassType]) -> list[Block]:
+    header = [t("Hz", "Гц"), *(t.number(hz, None) for hz in RATED_OCTAVES_HZ)]
+    rows: list[Row] = [
+        [_name(t, each), *map(Number, each.octaves_db.tolist())]
+        for each in types
+        if np.isfinite(each.octaves_db).any()
+    ]
+    caption = t(
+        "Mean exposure levels in octaves, dB", "Средние уровни звукового воздействия в октавах, дБ"
+    )
+    return [Table([header], rows, caption)] if rows else []
+
+
+def _rest_db(results: PassResults) -> list[float]:
+    total_db = results.measured.indicators_db[:3]
+    rest: list[float] = to_level(to_energy(total_db) - to_energy(results.passes_db)).tolist()
+    return rest
+
+
+def _share_table(t: Language, results: PassResults) -> Table:
+    periods = results.measured.periods
+    rows: list[Row] = [
+        [t("All noise, dBA", "Общий шум, дБА"), *map(Number, results.measured.indicators_db[:3])],
+        [t("The passes alone, dBA", "Только события, дБА"), *map(Number, results.passes_db)],
+        [t("The rest, dBA", "Остальной шум, дБА"), *map(Number, _rest_db(results))],
+        [t("Coverage, %", "Полнота, %"), *(percent(each.coverage) for each in periods)],
+    ]
+    caption = t(
+        "Equivalent levels as measured, with no corrections",
+        "Измеренные эквивалентные уровни без коррекций",
+    )
+    return Table([["", *(term(t, key) for key in PERIODS)]], rows, caption)
+
+
+def _violations_table(t: Language, setting: Setting, results: PassResults) -> Table:
+    names = {each.key: _name(t, each) for each in results.types}
+    symbols = {"LAmax": phrase(t("L~Amax~", "L~Aмакс~")), "LAE": phrase("L~AE~")}
+    header = [
+        t("Time", "Время"),
+        t("Type", "Тип"),
+        t("Quantity", "Величина"),
+        t("Level, dBA", "Уровень, дБА"),
+        t("Limit, dBA", "Предел, дБА"),
+        t("Excess, dB", "Превышение, дБ"),
+        t("Flags", "Отметки"),
+    ]
+    rows: list[Row] = [
+        [
+            t.time(loudest_s(each.event), setting.calendar.zone, seconds=True),
+            names[type_key(each.event.category)],
+            symbols[each.quantity],
+            Number(each.level_db),
+            Number(each.limit_db, None),
+            Number(each.level_db - each.limit_db),
+            briefly(t, doubts_of(each.event.flags)) or None,
+        ]
+        for each in results.violations
+    ]
+    note = t(
+        "Levels are as measured, with no corrections and no allowance for uncertainty.",
+        "Приведены измеренные уровни без коррекций и без учёта неопределённости.",
+    )
+    return Table([header], rows, t("Violations (8.4.3)", "Нарушения (п. 8.4.3)"), note)
+
+
+def _has_limit(each: PassType) -> bool:
+    return math.isfinite(each.rule.lamax_limit_db) or math.isfinite(each.rule.lae_limit_db)
+
+
+def _findings(t: Language, results: PassResults) -> list[Block]:
+    checked = sum(each.passes for each in results.types if _has_limit(each))
+    over = len({id(each.event) for each in results.violations})
+    text = t(
+        "Passes above the limit for their type (8.4.3): {} of {} that have one.",
+        "Событий с превышением предела для своего типа (п. 8.4.3): {} из {} проверенных.",
+    )
+    return [Notice(text.format(over, checked), "bad" if over else "good")] if checked else []
+
+
+def _method(t: Language, setting: Setting, results: PassResults) -> list[tuple[Text, Text]]:
+    source = setting.method.site.source
+    clause = "8.4" if source == "aircraft" else "8.2"
+    corrections = t(
+        "character only, as listed by type", "только на характер шума, см. таблицу по типам"
+    )
+    if origin_db := origin_correction(source):
+        corrections += t(
+            ". Formulas (8)–(10) do not carry the correction for origin ({} dB), so it is "
+            "not applied",
+            ". Коррекция на происхождение шума ({} дБ) в формулы (8)–(10) не входит и не внесена",
+        ).format(t.number(origin_db, None, True))
+    counted = t(
+        "the passes found in each period, scaled from its measured time to its whole length",
+        "по числу событий в каждом периоде с пересчётом от времени измерений к его длительности",
+    )
+    listed = t(
+        "by the timetable: five working days and two weekend days, with seasons weighted by length",
+        "по расписанию: пять рабочих и два выходных дня, сезоны — пропорционально их длительности",
+    )
+    return [
+        (
+            t("Method", "Методика"),
+            t(
+                "rating by single events, GOST R 53187-2008, {}. Formulas (8)–(10) are restored "
+                "from the definitions in the standard. Events and their types are recognised "
+                "automatically, except where the operator has corrected them",
+                "оценка по отдельным событиям, ГОСТ Р 53187-2008, п. {}. Формулы (8)–(10) "
+                "восстановлены по определениям стандарта. События и их типы распознаны "
+                "автоматически, кроме исправленных оператором",
+            ).format(clause),
+        ),
+        (t("Traffic", "Интенсивность движения"), listed if results.timetable else counted),
+        (t("Corrections by table 1", "Коррекции по таблице 1"), corrections),
+    ]
+
+
+def _cautions(t: Language, results: PassResults) -> list[Caution]:
+    if not results.events:
+        text = t("No passes were found in this time.", "За это время событий не найдено.")
+        mend = t(
+            "Events are found when data is measured or imported with the right --source.",
+            "События выделяются при измерении или импорте с нужным --source.",
+        )
+        return [Caution(text, mend)]
+    found = [] if results.timetable else completeness_cautions(t, results.measured)
+
+    def about(types: Sequence[str], english: str, russian: str, mend: str = "") -> None:
+        if types:
+            found.append(Caution(t(english, russian).format(", ".join(types)), mend))
+
+    about(
+        [f"{_name(t, each)} ({each.used})" for each in results.types if each.used < MIN_PASSES],
+        "Fewer than 5 passes were measured, which 8.2.4 requires of each type: {}.",
+        "Измерено менее 5 событий, требуемых п. 8.2.4 для каждого типа: {}.",
+    )
+    about(
+        [_name(t, each) for each in results.untimetabled],
+        "These types were measured but are not in the timetable, so they add nothing: {}.",
+        "Эти типы измерены, но отсутствуют в расписании и в расчёт не вошли: {}.",
+    )
+    about(
+        [str(each.passes) for each in results.types if each.key == UNCLASSIFIED],
+        "Passes with no type, which are rated together: {}.",
+        "Событий без типа, оценённых вместе: {}.",
+        t("`station correct` gives them one.", "Тип задаётся командой `station correct`."),
+    )
+    about(
+        [_name(t, each) for each in results.types if not _has_limit(each)]
+        * any(map(_has_limit, results.types)),
+        "No limit for a single pass is set for: {}.",
+        "Предел для отдельного события не задан для типов: {}.",
+    )
+    about(
+        [_name(t, each) for each in results.types if math.isnan(each.maximum_db)],
+        "The data hold no maxima with time weighting F (9.4) for: {}.",
+        "В данных нет максимальных уровней на характеристике F (п. 9.4) для типов: {}.",
+    )
+    levels = zip(PERIODS, results.passes_db, _rest_db(results), strict=True)
+    about(
+        [term(t, key).lower() for key, own_db, rest_db in levels if own_db - rest_db < 10],
+        "The passes are less than 10 dB above the other noise (4.1), which this report does "
+        "not rate: {}.",
+        "Шум источника менее чем на 10 дБ выше остального (п. 4.1), который здесь не "
+        "оценивается: {}.",
+    )
+    return found
+
+
+def _data(setting: Setting, results: PassResults) -> dict[str, Any]:
+    def traffic(each: RatedTraffic) -> dict[str, Any]:
+        counts = {
+            one.name: {key: finite_or_none(own[n], 2) for n, key in enumerate(PERIODS)}
+            for one, own in zip(results.types, each.counts.tolist(), strict=True)
+        }
+        coverage = round(each.measured.whole.coverage, 6) if each.measured else None
+        return {
+            **each.rating.levels_json(),
+            "coverage": coverage,
+            "passes": counts,
+            "rating": each.rating.json(),
+        }
+
+    return {
+        "overall": traffic(results.overall),
+        "traffic": "timetable" if results.timetable else "measured",
+        "types": [
+            {
+                "type": each.name,
+                "passes": each.passes,
+                "passes_used": each.used,
+                "LAE": finite_or_none(each.exposure_db, 2),
+                "LAmax": finite_or_none(each.maximum_db, 2),
+                "character_correction": character_correction(each.rule.characters),
+                "octave": {
+                    band_name(hz): finite_or_none(level, 2)
+                    for hz, level in zip(RATED_OCTAVES_HZ, each.octaves_db.tolist(), strict=True)
+                },
+                "speed_kmh": finite_or_none(each.speed_kmh, 1),
+                "flags": flag_names(each.flags),
+            }
+            for each in results.types
+        ],
+        "timetable": [
+            {"season": each.season or None, "days": each.days, **traffic(each)}
+            for each in results.timetable
+        ],
+        "days": [
+            {"date": each.measured.span.name, **traffic(each)}
+            for each in results.days
+            if each.measured
+        ],
+        "total_noise": results.measured.json(),
+        "violations": [
+            {
+                "event": each.event.id,
+                "time": format_time(loudest_s(each.event), setting.calendar.zone),
+                "type": each.event.category,
+                "quantity": each.quantity,
+                "level": finite_or_none(each.level_db, 2),
+                "limit": each.limit_db,
+                "flags": flag_names(each.event.flags),
+            }
+            for each in results.violations
+        ],
+    }

@@ -1,0 +1,130 @@
+"""Stationary sources rated from their operating modes (8.3), by formulas (1)-(3), (5) and (6)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from drivers.tables import read_table
+from station.monitoring import cells
+from station.monitoring.corrections import Corrections
+from station.monitoring.method import Estimate, Method, Rating
+from station.monitoring.sources import Sound
+from station.monitoring.verdict import NO_DOUBTS, Doubt
+from station.standards.gost_r_53187 import character_correction, period_hours
+from station.standards.gost_r_53187.rating import long_term_level, rating_level, rating_maximum
+
+_COLUMNS = {
+    "mode": ["mode", "name", "режим", "название"],
+    "from": cells.FROM_HEADINGS,
+    "to": cells.TO_HEADINGS,
+    "days": cells.DAYS_HEADINGS,
+    "LAeq": cells.LAEQ_HEADINGS,
+    "LAmax": cells.LAMAX_HEADINGS,
+    "source": cells.SOURCE_HEADINGS,
+    "character": cells.CHARACTER_HEADINGS,
+}
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One source in one state. Modes that overlap are different sources, and add up."""
+
+    name: str
+    start_h: float
+    end_h: float
+    days: Sequence[cells.DayKind]
+    laeq_db: float
+    lamax_db: float
+    sound: Sound
+
+    @property
+    def correction_db(self) -> float:
+        return Corrections(self.sound).total_db(self.sound)
+
+    def seconds_within(self, start_h: float, end_h: float) -> float:
+        return 3600 * sum(
+            max(min(end_h, self.end_h + shift) - max(start_h, self.start_h + shift), 0)
+            for shift in (-24, 0, 24)
+        )
+
+
+@dataclass(frozen=True)
+class IndustryResults:
+    modes: Sequence[Mode]
+    days: Mapping[cells.DayKind, Rating]
+    week: Rating
+
+
+def read_modes(path: Path) -> list[Mode]:
+    modes: list[Mode] = []
+    for row in read_table(path, columns=_COLUMNS, required=["from", "to", "LAeq"]):
+        laeq_db, lamax_db = cells.level_db(row, "LAeq", required=True), cells.level_db(row, "LAmax")
+        if lamax_db < laeq_db:
+            raise row.error("LAmax", "a maximum cannot be below the equivalent level.")
+        sound = Sound(cells.source(row) or "industrial", cells.characters(row))
+        name = row.text("mode") or str(len(modes) + 1)
+        days = cells.day_kinds(row)
+        modes.append(Mode(name, *cells.clock_span_h(row), days, laeq_db, lamax_db, sound))
+    return modes
+
+
+def rate_industry(modes: Sequence[Mode], method: Method) -> IndustryResults:
+    edges_h = method.site.periods[0] % 24 + np.cumsum([0, *period_hours(method.site.periods)])
+    found = {
+        kind: [_period(modes, kind, method, n, *edges_h[n : n + 2]) for n in range(3)]
+        for kind in cells.DAYS_IN_WEEK
+    }
+
+    def rating(kinds: Sequence[cells.DayKind]) -> Rating:
+        weights = [cells.DAYS_IN_WEEK[kind] for kind in kinds]
+        levels, maxima = (
+            [_mean([found[kind][n][which] for kind in kinds], weights) for n in range(3)]
+            for which in (0, 1)
+        )
+        one_date = len(kinds) == 1
+        return Rating(
+            method.judge_levels(levels), method.judge_maxima(maxima, one_date=one_date), {}
+        )
+
+    return IndustryResults(modes, {kind: rating([kind]) for kind in found}, rating(list(found)))
+
+
+def _mean(days: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+    levels_db = [day.level_db for day in days]
+    level_db = math.nan if np.isnan(levels_db).any() else long_term_level(levels_db, weights)
+    budget = max((day.budget for day in days), key=lambda each: each.standard_db)
+    return Estimate(level_db, budget, NO_DOUBTS.union(*(day.doubts for day in days)))
+
+
+def _period(
+    modes: Sequence[Mode], kind: cells.DayKind, method: Method, n: int, start_h: float, end_h: float
+) -> tuple[Estimate, Estimate]:
+    """The rating level and the rating maximum of one period of one kind of day."""
+    running = [mode for mode in modes if kind in mode.days and mode.seconds_within(start_h, end_h)]
+    if not running:
+        quiet = Estimate(-math.inf, method.budget(), NO_DOUBTS)
+        return quiet, quiet
+    # Residual sound is in each mode's reading for as long as that mode runs.
+    own = [
+        method.without_residual(Estimate(mode.laeq_db, method.budget(), NO_DOUBTS), mode.laeq_db, n)
+        for mode in running
+    ]
+    level_db = rating_level(
+        [each.level_db for each in own],
+        [mode.seconds_within(start_h, end_h) for mode in running],
+        [mode.correction_db for mode in running],
+        3600 * (end_h - start_h),
+    )
+    maxima_db = [mode.lamax_db for mode in running]
+    maximum_db = rating_maximum(
+        maxima_db, [character_correction(mode.sound.characters) for mode in running]
+    )
+    lacking = frozenset({Doubt.INCOMPLETE} if np.isnan(maxima_db).any() else ())
+    worst = _mean(own, [1] * len(own))
+    return (
+        Estimate(level_db, worst.budget, worst.doubts),
+        Estimate(maximum_db, method.budget(), lacking),
+    )

@@ -1,0 +1,278 @@
+"""Road traffic rated from short measurements, each standing for its part of the day (8.1.3)."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import reduce
+from operator import or_
+from pathlib import Path
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.tables import Row, read_table
+from drivers.times import parse_time
+from dsp.decibel import energy_mean, to_level
+from dsp.events import Kind
+from station.monitoring import cells
+from station.monitoring.method import Estimate, Rating
+from station.monitoring.setting import Setting
+from station.monitoring.verdict import Doubt, doubts_of
+from station.standards import uncertainty
+from station.standards.gost_r_53187 import PERIODS, traffic
+from station.standards.gost_r_53187.periods import local_time_s
+from station.standards.gost_r_53187.rating import rating_level, rating_maximum
+from station.standards.gost_r_53187.traffic import RoadSlot
+from station.store.database import Store
+from station.store.events import read_events
+from station.store.summary import summarise
+
+_MEASUREMENT_COLUMNS = {
+    "from": [*cells.FROM_HEADINGS, "time", "время"],
+    "minutes": ["minutes", "минут", "минуты"],
+    "vehicles": ["vehicles", "автомобилей", "автомобили"],
+    "LAeq": cells.LAEQ_HEADINGS,
+    "LAmax": cells.LAMAX_HEADINGS,
+}
+_PASS_COLUMNS = {
+    "type": cells.TYPE_HEADINGS,
+    "LAE": cells.LAE_HEADINGS,
+    "LAmax": cells.LAMAX_HEADINGS,
+}
+_VEHICLES = {"light": ("car", "легк"), "heavy": ("truck", "lorry", "bus", "груз", "тяж")}
+_SLACK_S = 1.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    duration_s: float
+    laeq_db: float
+    lamax_db: float
+    vehicles: float | None
+    flags: int = 0
+    on_time: bool = True
+
+
+@dataclass(frozen=True)
+class SlotResult:
+    slot: RoadSlot
+    measured_s: float
+    laeq_db: float
+    lamax_db: float
+    vehicles: float | None  # that passed while it was measured
+    flags: int
+    faults: Sequence[str]  # how it departs from the programme
+    traffic: tuple[float, float] | None = None  # light and heavy in the slot, if rated by (7)
+
+    @property
+    def name(self) -> str:
+        return slot_name(self.slot)
+
+
+@dataclass(frozen=True)
+class RoadResults:
+    slots: Sequence[SlotResult]
+    vehicles_detected: bool  # and not counted by the operator
+    pass_levels_db: Mapping[str, Sequence[float]]  # LE of light and of heavy vehicles
+    thin_periods: Sequence[str]  # with under 200 vehicles
+    rating: Rating
+
+
+def slot_name(slot: RoadSlot) -> str:
+    return "-".join(f"{int(hour % 24):02}" for hour in slot.stands_for_h[0])
+
+
+def rate_road(
+    store: Store | None,
+    setting: Setting,
+    measurements_path: Path | None = None,
+    passes_path: Path | None = None,
+    slot_traffic: Mapping[str, tuple[float, float]] | None = None,
+) -> RoadResults:
+    starts, slot_traffic = setting.method.site.periods, slot_traffic or {}
+    if not traffic.fits_road_programme(starts):
+        raise InputError(
+            "the road programme of 8.1.3 is written for a day from 07:00 and a night from 23:00. "
+            "Give --evening 2, 3 or 4, or use `station report periods`."
+        )
+    slots = traffic.road_slots(starts[1])
+    if unknown := set(slot_traffic) - set(names := [slot_name(slot) for slot in slots]):
+        raise InputError(f"--traffic names no slot {min(unknown)}. They are: {', '.join(names)}.")
+    if bool(slot_traffic) != bool(passes_path):
+        raise InputError("formula (7) needs both --passes and --traffic. Give both or neither.")
+    if measurements_path:
+        samples = _listed_samples(measurements_path, store, setting, slots)
+    else:
+        samples = {slot: _stored_samples(store, setting, slot) if store else [] for slot in slots}
+    passes = _read_passes(passes_path) if passes_path else {}
+    results = [
+        _by_formula_7(slot, passes, slot_traffic[slot_name(slot)])
+        if slot_name(slot) in slot_traffic
+        else _measured(slot, samples[slot])
+        for slot in slots
+    ]
+    by_period = [[each for each in results if each.slot.period == period] for period in PERIODS]
+    thin = [own[0].slot.period for own in by_period if _is_thin(own)]
+    estimates = [_estimates(own, setting, own[0].slot.period in thin) for own in by_period]
+    method = setting.method
+    rating = Rating(
+        method.judge_levels(
+            [method.without_residual(e, e.level_db, n) for n, (e, _) in enumerate(estimates)]
+        ),
+        method.judge_maxima([maximum for _, maximum in estimates], one_date=True),
+        {},
+    )
+    exposures = {kind: [lae_db for lae_db, _ in own] for kind, own in passes.items()}
+    return RoadResults(results, not measurements_path, exposures, thin, rating)
+
+
+def _is_thin(slots: Sequence[SlotResult]) -> bool:
+    """The 200 vehicles are asked of direct measurements; (7) is for where there are fewer."""
+    counted = [slot.vehicles for slot in slots if slot.vehicles is not None]
+    by_formula = any(slot.traffic for slot in slots)
+    return bool(counted) and not by_formula and sum(counted) < traffic.MIN_VEHICLES_IN_PERIOD
+
+
+def _estimates(
+    slots: Sequence[SlotResult], setting: Setting, thin: bool
+) -> tuple[Estimate, Estimate]:
+    """8.1.4: (1)-(3) and (6) over a period's slots. One that is missing makes it incomplete."""
+    known = [slot for slot in slots if not math.isnan(slot.laeq_db)]
+    doubts = doubts_of(reduce(or_, (slot.flags for slot in slots)))
+    doubts |= {Doubt.INCOMPLETE} if len(known) < len(slots) else set()
+    doubts |= {Doubt.PROGRAMME} if thin or any(slot.faults for slot in known) else set()
+    levels_db = np.array([slot.laeq_db for slot in known])
+    durations_s = [slot.slot.duration_s for slot in known]
+    terms_db = [
+        uncertainty.traffic_term(slot.vehicles or traffic.MIN_VEHICLES_IN_MEASUREMENT)
+        for slot in known
+    ]
+    spread_db = uncertainty.of_energy_sum(levels_db + to_level(durations_s), terms_db)
+    budget = setting.method.budget(operating_db=spread_db)
+    level_db = rating_level(levels_db, durations_s, 0, sum(durations_s)) if known else math.nan
+    maxima_db = [slot.lamax_db for slot in slots]
+    lacking = {Doubt.INCOMPLETE} if np.isnan(maxima_db).any() else set()
+    return (
+        Estimate(level_db, budget, doubts),
+        Estimate(rating_maximum(maxima_db), budget, doubts | lacking),
+    )
+
+
+def _measured(slot: RoadSlot, samples: Sequence[Sample]) -> SlotResult:
+    durations_s = [sample.duration_s for sample in samples]
+    counts = [sample.vehicles for sample in samples if sample.vehicles is not None]
+    vehicles = sum(counts) if counts else None
+    faults = {
+        "short": sum(durations_s) < traffic.MIN_ROAD_MEASUREMENT_S - _SLACK_S,
+        "off_time": not all(sample.on_time for sample in samples),
+        "uncounted": vehicles is None,
+        "few_vehicles": vehicles is not None and vehicles < traffic.MIN_VEHICLES_IN_MEASUREMENT,
+    }
+    return SlotResult(
+        slot,
+        sum(durations_s),
+        energy_mean([sample.laeq_db for sample in samples], durations_s),
+        rating_maximum([sample.lamax_db for sample in samples]),
+        vehicles,
+        reduce(or_, (sample.flags for sample in samples), 0),
+        [name for name, found in faults.items() if found] if samples else ["missing"],
+    )
+
+
+def _by_formula_7(
+    slot: RoadSlot, passes: Mapping[str, Sequence[tuple[float, float]]], counts: tuple[float, float]
+) -> SlotResult:
+    running = [kind for kind, count in zip(_VEHICLES, counts, strict=True) if count]
+    if unmeasured := [kind for kind in running if not passes[kind]]:
+        raise InputError(f"--traffic counts {unmeasured[0]} vehicles, but --passes lists none.")
+    light_db, heavy_db = ([lae_db for lae_db, _ in passes[kind]] for kind in _VEHICLES)
+    few = any(len(passes[kind]) < traffic.MIN_VEHICLES_OF_A_KIND for kind in running)
+    return SlotResult(
+        slot,
+        0.0,
+        traffic.sparse_road_level(light_db, heavy_db, *counts, slot.duration_s),
+        rating_maximum([lamax_db for kind in running for _, lamax_db in passes[kind]]),
+        sum(len(passes[kind]) for kind in running),
+        0,
+        ["few_passes"] if few else [],
+        counts,
+    )
+
+
+def _read_passes(path: Path) -> dict[str, list[tuple[float, float]]]:
+    passes: dict[str, list[tuple[float, float]]] = {kind: [] for kind in _VEHICLES}
+    for row in read_table(path, columns=_PASS_COLUMNS, required=["type", "LAE"]):
+        kind = cells.parsed(row, "type", lambda word: cells.meaning(word, _VEHICLES))
+        levels = cells.level_db(row, "LAE", required=True), cells.level_db(row, "LAmax")
+        passes[kind].append(levels)
+    return passes
+
+
+def _stored(
+    store: Store, setting: Setting, starts_s: Sequence[float], ends_s: Sequence[float]
+) -> list[tuple[float, float, float, int]]:
+    """Measured time, LAeq, LAFmax and flags of each span."""
+    rows = summarise(store, starts_s, ends_s, drop_flags=setting.choices.leave_out).levels
+    columns = (rows.duration_s, rows.level("LAeq"), rows.level("LAFmax"), rows.flags)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _stored_samples(store: Store, setting: Setting, slot: RoadSlot) -> list[Sample]:
+    """All that the database holds within a slot's hours, with the vehicles that were detected."""
+    calendar = setting.calendar
+    edges = [
+        local_time_s(day, hour, calendar.zone)
+        for day in calendar.dates
+        for window in slot.measured_within_h
+        for hour in window
+    ]
+    cut = np.clip(edges, calendar.start_s, calendar.end_s).reshape(-1, 2)
+    starts_s, ends_s = cut[cut[:, 1] > cut[:, 0]].T.tolist()
+    samples = []
+    for n, (time_s, laeq_db, lamax_db, flags) in enumerate(
+        _stored(store, setting, starts_s, ends_s)
+    ):
+        if time_s:
+            seen = read_events(
+                store, starts_s[n], ends_s[n], kinds=[Kind.VEHICLE], leave_out_excluded=True
+            )
+            samples.append(Sample(time_s, laeq_db, lamax_db, len(seen) or None, flags))
+    return samples
+
+
+def _listed_samples(
+    path: Path, store: Store | None, setting: Setting, slots: Sequence[RoadSlot]
+) -> dict[RoadSlot, list[Sample]]:
+    samples: dict[RoadSlot, list[Sample]] = {slot: [] for slot in slots}
+    for row in read_table(path, columns=_MEASUREMENT_COLUMNS, required=["from", "minutes"]):
+        start_s, hour = _start(row, setting)
+        duration_s = 60 * (cells.count(row, "minutes") or 0)
+        if not 0 < duration_s <= 8 * 3600:
+            raise row.error("minutes", "give the length of the measurement, up to 480 minutes.")
+        middle_h = (hour + duration_s / 7200 - 7) % 24 + 7
+        slot = next(s for s in slots if any(a <= middle_h < b for a, b in s.stands_for_h))
+        reach_h = (duration_s / 2 - _SLACK_S) / 3600
+        on_time = any(a + reach_h <= middle_h <= b - reach_h for a, b in slot.measured_within_h)
+        found = (duration_s, cells.level_db(row, "LAeq"), cells.level_db(row, "LAmax"), 0)
+        if math.isnan(found[1]):
+            if store is None or start_s is None:
+                raise row.error("LAeq", "give the level, or a date with the time and --db.")
+            found = _stored(store, setting, [start_s], [start_s + duration_s])[0]
+            if not found[0]:
+                raise row.error("from", f"{store.path} holds no levels for this time.")
+        elif found[2] < found[1]:
+            raise row.error("LAmax", "a maximum cannot be below the equivalent level.")
+        samples[slot].append(Sample(*found[:3], cells.count(row, "vehicles"), found[3], on_time))
+    return samples
+
+
+def _start(row: Row, setting: Setting) -> tuple[float | None, float]:
+    """The moment, if the row has a date, and the hour of the day."""
+    if not re.search(r"\d{4}", row.text("from")):
+        return None, cells.parsed(row, "from", cells.clock_h)
+    zone = setting.calendar.zone
+    start_s = cells.parsed(row, "from", lambda text: parse_time(text, zone))
+    moment = datetime.fromtimestamp(start_s, zone)
+    return start_s, moment.hour + moment.minute / 60 + moment.second / 3600

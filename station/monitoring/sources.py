@@ -1,0 +1,75 @@
+"""Which source acts when, and with what character: the j and T_ij of formulas (1)-(3)."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta, tzinfo
+from itertools import pairwise
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.tables import Row, read_table
+from drivers.times import format_time, parse_time
+from station.monitoring import cells
+from station.monitoring.measured import Calendar
+from station.standards.gost_r_53187.periods import local_time_s
+
+_COLUMNS = {
+    "from": cells.FROM_HEADINGS,
+    "to": cells.TO_HEADINGS,
+    "source": cells.SOURCE_HEADINGS,
+    "character": cells.CHARACTER_HEADINGS,
+    "days": cells.DAYS_HEADINGS,
+}
+_MOST_SPANS = 500_000
+
+
+@dataclass(frozen=True)
+class Sound:
+    source: str | None
+    characters: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class SourceSpan:
+    start_s: float
+    end_s: float
+    sound: Sound
+
+
+def read_source_spans(path: Path, calendar: Calendar) -> Sequence[SourceSpan]:
+    """The spans that a table lists, in time order. A row with clock times alone holds daily."""
+    found: list[tuple[SourceSpan, Row]] = []
+    dates = sorted(
+        {*calendar.dates, *(day + timedelta(n) for day in calendar.dates for n in (-1, 1))}
+    )
+    for row in read_table(path, columns=_COLUMNS, required=["from", "to"]):
+        sound = Sound(cells.source(row) or calendar.site.source, cells.characters(row))
+        found += [(SourceSpan(*times, sound), row) for times in _times(row, dates, calendar.zone)]
+        if len(found) > _MOST_SPANS:
+            raise InputError(f"{path} makes over {_MOST_SPANS} spans. Report on a shorter time.")
+    found.sort(key=lambda pair: pair[0].start_s)
+    for (earlier, its_row), (later, row) in pairwise(found):
+        if later.start_s < earlier.end_s:
+            raise row.error(
+                "from",
+                f"at {format_time(later.start_s, calendar.zone)} it overlaps line {its_row.line}. "
+                "One microphone cannot tell two sources apart: name the one that prevails.",
+            )
+    return [span for span, _ in found]
+
+
+def _times(row: Row, dates: Sequence[date], zone: tzinfo) -> list[tuple[float, float]]:
+    if not re.search(r"\d{4}", row.text("from")):
+        start_h, end_h = cells.clock_span_h(row)
+        kinds = cells.day_kinds(row)
+        spans = [
+            (local_time_s(day, start_h, zone), local_time_s(day, end_h, zone))
+            for day in dates
+            if cells.kind_of_day(day) in kinds
+        ]
+        return [(start_s, end_s) for start_s, end_s in spans if end_s > start_s]
+    start_s, end_s = (cells.parsed(row, n, lambda t: parse_time(t, zone)) for n in ("from", "to"))
+    if end_s <= start_s:
+        raise row.error("to", "the span must end after it starts.")
+    return [(start_s, end_s)]

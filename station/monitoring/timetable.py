@@ -1,0 +1,132 @@
+"""The tables that go with trains and aircraft: the timetable, and what is set for each type."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.tables import Row, read_table
+from station.monitoring import cells
+from station.standards.gost_r_53187 import PERIODS
+
+UNCLASSIFIED = "unclassified"
+ANY_TYPE = "*"
+_MOST_SEASONS = 24
+_TYPE_WORDS = {
+    "passenger": ("пассажирский", "пассажирские"),
+    "freight": ("грузовой", "грузовые", "товарный"),
+    "emu": ("электропоезд", "электропоезда", "пригородный", "пригородные", "электричка"),
+    "high-speed": ("high speed", "высокоскоростной", "высокоскоростные", "скоростной"),
+    UNCLASSIFIED: ("", "тип не определён", "тип не определен", "без типа"),
+}
+_TIMETABLE_COLUMNS = {
+    "type": cells.TYPE_HEADINGS,
+    "day": ["day", "день", "днём", "днем"],
+    "evening": ["evening", "вечер", "вечером"],
+    "night": ["night", "ночь", "ночью"],
+    "days": cells.DAYS_HEADINGS,
+    "season": ["season", "сезон"],
+    "season_days": ["season_days", "дней в сезоне"],
+}
+_TYPE_COLUMNS = {
+    "type": cells.TYPE_HEADINGS,
+    "character": cells.CHARACTER_HEADINGS,
+    **{
+        name: [f"{word} {symbol}" for word in ("", "limit", "предел") for symbol in symbols]
+        for name, symbols in (("LAmax", cells.LAMAX_HEADINGS), ("LAE", cells.LAE_HEADINGS))
+    },
+}
+
+
+def type_key(name: str | None) -> str:
+    """One spelling for a type, whatever its letter case or language."""
+    folded = " ".join((name or "").casefold().split())
+    return next((key for key, words in _TYPE_WORDS.items() if folded in words), folded)
+
+
+@dataclass(frozen=True)
+class TypeRule:
+    """Limits are for a single pass (8.4.3). NaN is none."""
+
+    characters: frozenset[str] = frozenset()
+    lamax_limit_db: float = math.nan
+    lae_limit_db: float = math.nan
+
+
+def read_type_rules(path: Path) -> dict[str, TypeRule]:
+    rules: dict[str, TypeRule] = {}
+    for row in read_table(path, columns=_TYPE_COLUMNS, required=["type"]):
+        if (key := _type_of(row)) in rules:
+            raise row.error("type", "this type has a row already. Keep one of them.")
+        limits = cells.level_db(row, "LAmax"), cells.level_db(row, "LAE")
+        rules[key] = TypeRule(cells.characters(row), *limits)
+    if all(rule == TypeRule() for rule in rules.values()):
+        raise InputError(f"{path} sets nothing. Add a column headed LAmax, LAE or character.")
+    return rules
+
+
+def _type_of(row: Row) -> str:
+    if not row.text("type"):
+        raise row.error("type", f"name the type, or write {UNCLASSIFIED}.")
+    return type_key(row.text("type"))
+
+
+@dataclass(frozen=True)
+class TimetableDay:
+    season: str
+    kind: cells.DayKind
+    weight: float  # its share of all days
+    counts: Mapping[str, Sequence[float]]  # by type and period
+
+
+def read_timetable(path: Path, measured_types: Collection[str]) -> list[TimetableDay]:
+    """A working and a weekend day for each season. A row with no season holds in all of them."""
+    rows = list(read_table(path, columns=_TIMETABLE_COLUMNS, required=["type", *PERIODS]))
+    lengths = _season_lengths(path, rows)
+    counts: dict[tuple[str, cells.DayKind], dict[str, list[float]]] = {
+        (season, kind): {} for season in lengths for kind in cells.DAYS_IN_WEEK
+    }
+    for row in rows:
+        key, passes = _type_of(row), [cells.count(row, period) or 0.0 for period in PERIODS]
+        if key not in measured_types and any(passes):
+            raise row.error(
+                "type",
+                f"no pass of {row.text('type')!r} was measured; the measured types are: "
+                f"{', '.join(sorted(measured_types)) or 'none'}. Mend the name, or give passes "
+                "their type with `station correct`.",
+            )
+        for season in [_season_of(row)] if _season_of(row) else lengths:
+            for kind in cells.day_kinds(row):
+                if key in counts[season, kind]:
+                    raise row.error("type", "this type has a row for these days already.")
+                counts[season, kind][key] = passes
+    year_days = sum(lengths.values())
+    return [
+        TimetableDay(season, kind, lengths[season] / year_days * cells.DAYS_IN_WEEK[kind] / 7, own)
+        for (season, kind), own in counts.items()
+    ]
+
+
+def _season_of(row: Row) -> str:
+    return row.text("season").casefold()
+
+
+def _season_lengths(path: Path, rows: Sequence[Row]) -> dict[str, float]:
+    lengths: dict[str, float] = {}
+    for row in rows:
+        if season := _season_of(row):
+            days = cells.count(row, "season_days") or lengths.get(season, 0.0)
+            if lengths.get(season) not in (None, 0.0, days):
+                raise row.error("season_days", "an earlier row gives this season another length.")
+            lengths[season] = days
+    if len(lengths) <= 1:
+        return {next(iter(lengths), ""): 1.0}
+    if not all(lengths.values()) or not 360 <= sum(lengths.values()) <= 366:
+        raise InputError(
+            f"{path}: the seasons must make up a year. Give each its length in days in a column "
+            "headed season_days."
+        )
+    if len(lengths) > _MOST_SEASONS:
+        raise InputError(f"{path} names more than {_MOST_SEASONS} seasons. Merge some.")
+    return lengths

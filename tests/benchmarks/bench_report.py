@@ -1,0 +1,118 @@
+"""Reports over a year of station data, before rendering, and over a tenth of it.
+
+One day of seconds with full spectra and a hundred trains is stored as a station stores it. Its
+minutes, quarter hours and events are then copied to every other date, at varying levels.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+from dsp.events import Event, Kind
+from dsp.intervals import Intervals
+from station.config.site import Site
+from station.monitoring.days import day_results
+from station.monitoring.reports import build_report
+from station.report.language import Language
+from station.store.database import Store
+from station.store.events import add_events
+from station.store.intervals import add_intervals
+from station.store.site import save_site
+
+START_S = 1_735_704_000  # 2025-01-01 07:00 in Moscow
+DAY_US = 86_400_000_000
+GOAL_S, CALENDAR_GOAL_S, MOST_GROWTH = 3.0, 0.5, 12.0
+
+
+def store_one_day(store):
+    random, seconds = np.random.default_rng(1), np.arange(86_400)
+    laeq = 46 + 5 * np.sin(seconds * 2 * np.pi / 86_400) + random.normal(0, 3, len(seconds))
+    events = []
+    for n, second in enumerate(range(400, 86_000, 860)):
+        level = 64 + 3 * (n % 3) + random.normal(0, 1.5)
+        laeq[second : second + 20] = level
+        category, octaves = ("emu", "passenger", "freight")[n % 3], (level + 5,) * 10
+        events.append(
+            Event(
+                START_S + second,
+                20,
+                Kind.TRAIN,
+                level + 13,
+                category,
+                level + 3,
+                octave_le_db=octaves,
+            )
+        )
+    # Low frequencies prevail, as they do outdoors, so that every date is also rated in octaves.
+    thirds = laeq[:, None] + np.linspace(22, -50, 31) + random.normal(0, 1, (len(laeq), 31))
+    levels = {"LAeq": laeq, "LAFmax": laeq + 3, "LASmax": laeq + 1, "LAImax": laeq + 5}
+    history = laeq[:, None] + random.normal(0, 1, (len(laeq), 10))
+    rows = Intervals.of(START_S + seconds, 1, levels, third_octave_db=thirds, history_db=history)
+    add_intervals(store, rows)
+    add_events(store, events)
+    save_site(store, Site(timezone="Europe/Moscow", source="rail", territory="dwellings"))
+
+
+def copy_days(store, days):
+    random = np.random.default_rng(days.start)
+    with store.transaction():
+        for day in days:
+            shift = day * DAY_US
+            moved = {name: f"{name} + {shift}" for name in ("time_us", "end_us")}
+            moved |= {"id": f"id + {shift // 1000}", "LAeq": f"LAeq + {random.integers(-200, 200)}"}
+            for table in ("minutes", "quarter_hours", "events"):
+                names = [moved.get(name, name) for name in store.db[table].columns_dict]
+                store.execute(
+                    f"INSERT INTO {table} SELECT {', '.join(names)} FROM {table} WHERE time_us < ?",
+                    START_S * 1_000_000 + DAY_US,
+                )
+
+
+def cpu_s(job):
+    times = []
+    for _ in range(2):
+        begun = time.process_time()
+        job()
+        times.append(time.process_time() - begun)
+    return min(times)
+
+
+def time_reports(store):
+    return {
+        "periods": cpu_s(lambda: build_report(store, "periods", Language.EN)),
+        "rail": cpu_s(lambda: build_report(store, "rail", Language.EN)),
+        "road": cpu_s(lambda: build_report(store, "road", Language.EN)),
+        "calendar": cpu_s(lambda: day_results(store)),
+    }
+
+
+def main():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Store(Path(folder, "year.db"), create=True, durable=False) as store,
+    ):
+        store_one_day(store)
+        copy_days(store, range(1, 37))
+        tenth = time_reports(store)
+        copy_days(store, range(37, 365))
+        year = time_reports(store)
+    missed = False
+    for name, year_s in year.items():
+        goal_s, growth = CALENDAR_GOAL_S if name == "calendar" else GOAL_S, year_s / tenth[name]
+        # Growth means little in a job of a few hundredths of a second.
+        missed |= year_s > goal_s or (growth > MOST_GROWTH and year_s > goal_s / 3)
+        print(
+            f"{name:9} 365 days {year_s:.2f} s of CPU (goal {goal_s}); "
+            f"37 days {tenth[name]:.2f} s; growth x{growth:.1f}"
+        )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
