@@ -1,6 +1,7 @@
 """A document as DOCX with real styles, tables and page fields, so that it stays editable."""
 
 import io
+import re
 from datetime import UTC, datetime
 from typing import Any
 
@@ -16,12 +17,13 @@ from station.report._layout import (
     HEADER_FILL,
     INK,
     MARGINS_MM,
+    SOFT_HYPHEN,
     SOFTWARE,
     Grid,
     Placed,
     as_cell,
     fit,
-    plain,
+    one_line,
     runs,
     signature_captions,
     text_width_mm,
@@ -44,6 +46,7 @@ from station.report.model import (
 from station.report.pictures import picture_width_mm
 from station.report.plots import render_figure
 
+_BREAKS = {"\n": "br", SOFT_HYPHEN: "softHyphen"}
 # name: size in points, bold, space before and after in points
 _STYLES = {
     "Normal": (11, False, 0, 4),
@@ -90,7 +93,7 @@ class _Writer:
         self.set_styles()
         self.set_page()
         about = self.word.core_properties
-        about.title = plain(document.title, self.language)[:255]
+        about.title = one_line(document.title, self.language)[:255]
         about.author, about.comments, about.language = SOFTWARE, "", str(self.language)
         about.created = about.modified = datetime.now(UTC)
 
@@ -118,7 +121,7 @@ class _Writer:
         section.footer_distance = Mm(10)
         footer = section.footer.paragraphs[0]
         footer.paragraph_format.tab_stops.add_tab_stop(Mm(self.width_mm), WD_TAB_ALIGNMENT.RIGHT)
-        footer.add_run(f"{plain(self.document.title, self.language)} · {SOFTWARE}\t")
+        footer.add_run(f"{one_line(self.document.title, self.language)} · {SOFTWARE}\t")
         for label, field in (
             (self.language("Page ", "Страница "), "PAGE"),
             (self.language(" of ", " из "), "NUMPAGES"),
@@ -140,11 +143,12 @@ class _Writer:
                 _add(properties, "sz", val=int(size_pt * 2))
             if run.kind == "sub":
                 _add(properties, "vertAlign", val="subscript")
-            for index, line in enumerate(run.text.split("\n")):
-                if index:
-                    _add(element, "br")
+            for piece in re.split(f"([\n{SOFT_HYPHEN}])", run.text):
+                if piece in _BREAKS:
+                    _add(element, _BREAKS[piece])
+                    continue
                 text = _add(element, "t")
-                text.text = line
+                text.text = piece
                 text.set(qn("xml:space"), "preserve")
 
     def paragraph(self, cell: Cell, style: str | None = None, size_pt: float | None = None) -> Any:

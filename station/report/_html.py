@@ -11,6 +11,7 @@ from station.report._layout import (
     Grid,
     Placed,
     as_cell,
+    one_line,
     plain,
     runs,
     signature_captions,
@@ -53,7 +54,8 @@ def render(document: Document) -> bytes:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<meta http-equiv="Content-Security-Policy" '
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
-        f"<title>{page.text(document.title)}</title><style>{style}</style></head><body><header>",
+        f"<title>{escape(one_line(document.title, document.language))}</title>",
+        f"<style>{style}</style></head><body><header>",
         page.element("p", document.letterhead, "letterhead"),
         page.element("h1", document.title),
         page.element("p", document.subtitle),

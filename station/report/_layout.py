@@ -29,6 +29,7 @@ FILL: dict[Tone, str] = {"good": "e7f4ea", "warning": "fff4da", "bad": "fde9e7",
 HEADER_FILL = "eceff3"
 MARGINS_MM = {"left": 22, "right": 14, "top": 18, "bottom": 20}  # room for binding on the left
 PICTURE_HEIGHT_MM = 110
+SOFT_HYPHEN = "\xad"
 
 _MOST_TALLY_MARKS = 300
 _LONGEST_WORD = 24  # a longer one may be broken
@@ -101,6 +102,14 @@ def _tally_runs(count: int) -> Iterator[Run]:
 
 
 def plain(text: Text, language: Language) -> str:
+    return _joined(text, language).replace(SOFT_HYPHEN, "")
+
+
+def one_line(text: Text, language: Language) -> str:
+    return plain(text, language).replace("\n", " ")
+
+
+def _joined(text: Text, language: Language) -> str:
     return "".join(run.text + "/" * (run.kind == "five") for run in runs(text, language))
 
 
@@ -153,7 +162,7 @@ class Grid:
         least, most = [2.0] * self.columns, [2.0] * self.columns
         everything = (placed for row in self.rows for placed in row)
         for placed in sorted(everything, key=lambda placed: placed.cell.columns):
-            text = plain(placed.cell.text, language)
+            text = _joined(placed.cell.text, language).replace(SOFT_HYPHEN, "-")
             word = min(max(map(len, re.split(r"[ \n]|(?<=\w-)", text))), _LONGEST_WORD)
             line = min(max(map(len, text.split("\n"))), 70)
             if placed.row < self.header_rows:

@@ -19,7 +19,7 @@ from station.report._layout import (
     Grid,
     as_cell,
     fit,
-    plain,
+    one_line,
     runs,
     signature_captions,
     text_width_mm,
@@ -50,7 +50,8 @@ def render(document: Document) -> bytes:
     language = document.language
     data = {
         "language": language,
-        "title": plain(document.title, language),
+        "title": content.text(document.title),
+        "name": one_line(document.title, language),
         "subtitle": content.text(document.subtitle),
         "letterhead": content.text(document.letterhead),
         "landscape": document.landscape,
@@ -59,7 +60,8 @@ def render(document: Document) -> bytes:
         "page": [language("Page", "Страница"), language("of", "из")],
         "signature": signature_captions(language),
         "ink": INK,
-        "fill": {**FILL, "header": HEADER_FILL},
+        "fill": FILL,
+        "header_fill": HEADER_FILL,
         "blocks": [content.block(block) for block in document.blocks],
     }
     sources = {

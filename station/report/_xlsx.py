@@ -47,7 +47,8 @@ _NAME_WIDTH, _VALUE_WIDTH = 42, 66  # characters
 _IMAGE_WIDTH_MM = 190
 _PIXELS_PER_MM = 96 / 25.4
 _LINE_PT = 15
-_RULES = Border(*[Side("thin", color="808080")] * 4)
+_RULE = Side("thin", color="808080")
+_RULES = Border(_RULE, _RULE, _RULE, _RULE)
 
 
 def render(document: Document) -> bytes:
@@ -85,7 +86,7 @@ class _Writer:
         self.language = document.language
         self.book = Workbook()
         self.book.properties.creator = SOFTWARE
-        self.front: Any = self.book.active
+        self.front: Any = self.book.worksheets[0]
         self.front.title = self.language("Summary", "Сводка")
         self.front.sheet_view.showGridLines = False
         self.front.column_dimensions["A"].width = _NAME_WIDTH

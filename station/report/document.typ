@@ -27,7 +27,7 @@
     colspan: cell.columns,
     rowspan: cell.rows,
     align: sides.at(cell.align) + horizon,
-    fill: paint(if header { "header" } else { cell.tone }),
+    fill: if header { rgb(doc.header_fill) } else { paint(cell.tone) },
     // An empty row is for handwriting, so it is taller.
     if row.all(other => other.text.len() == 0) { v(1.3em) } else { styled(cell) },
   ))
@@ -84,7 +84,7 @@
   PageBreak: item => pagebreak(weak: true),
 )
 
-#set document(title: doc.title)
+#set document(title: doc.name)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 11pt, lang: doc.language)
 #set par(leading: 0.55em, spacing: 0.8em)
 #set page(
@@ -93,7 +93,7 @@
   margin: doc.margins.pairs().map(((side, size)) => (side, size * 1mm)).to-dict(),
   footer: context text(size: 8pt, fill: luma(70), grid(
     columns: (1fr, auto), column-gutter: 6mm,
-    [#doc.title · #doc.software],
+    [#doc.name · #doc.software],
     [#doc.page.at(0) #counter(page).display() #doc.page.at(1) #counter(page).final().first()],
   )),
 )
@@ -105,7 +105,7 @@
   if doc.letterhead.len() > 0 {
     block(width: 100%, inset: (bottom: 2mm), stroke: (bottom: 0.5pt), below: 1.4em, words(doc.letterhead))
   }
-  block(text(size: 15pt, weight: "bold", doc.title))
+  block(text(size: 15pt, weight: "bold", words(doc.title)))
   if doc.subtitle.len() > 0 { block(words(doc.subtitle)) }
 })
 #v(0.6em)

@@ -93,10 +93,10 @@ def time_axis(axes: "Axes", zone: tzinfo | None, language: Language) -> None:
 
     day, month = language("%m-%d", "%d.%m"), language("%Y-%m", "%m.%Y")
     full = language("%Y-%m-%d", "%d.%m.%Y")
-    locator = AutoDateLocator(zone, minticks=4, maxticks=10)
+    locator = AutoDateLocator(zone, minticks=4, maxticks=10)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
-        ConciseDateFormatter(
+        ConciseDateFormatter(  # type: ignore[no-untyped-call]
             locator,
             zone,
             formats=["%Y", month, day, "%H:%M", "%H:%M", "%H:%M:%S"],

@@ -92,7 +92,13 @@ def _show_table(table: Table, language: Language, console: Console) -> None:
     for heading, align, width in zip(headings, grid.aligns, widths, strict=True):
         shown.add_column(RichText("\n".join(heading)), justify=align, overflow="fold", width=width)
     for row in grid.rows[grid.header_rows :]:
-        cells = {placed.column: _styled(placed.cell, language) for placed in row}
+        # A terminal table has no merged cells, so such a text stands in the widest of its columns.
+        cells = {
+            max(range(one.column, one.column + one.cell.columns), key=widths.__getitem__): _styled(
+                one.cell, language
+            )
+            for one in row
+        }
         shown.add_row(*(cells.get(column, "") for column in range(grid.columns)))
     lines = console.render_lines(shown, console.options.update(width=_WIDEST), pad=False)
     for segments in lines:

@@ -1,0 +1,177 @@
+"""Attended measurements. The columns are described in schema/v1/surveys.sql."""
+
+import json
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.base import Settings
+from drivers.errors import InputError
+from station.standards.gost_20444 import VEHICLES, Flow
+from station.store.codec import to_seconds, to_us
+from station.store.database import Store
+
+MOST_ENTRIES = 100_000
+LOWEST_READING_DB, HIGHEST_READING_DB = 15, 150
+
+State = Literal["new", "measuring", "paused", "interrupted"]
+Step = Literal["site", "before", "measure", "after", "review", "protocol"]
+PictureName = Literal["site_plan", "cross_section"]
+_Mark = Literal["head_a", "head_microphone", "head_b", "tail_a", "tail_microphone", "tail_b"]
+_Time = Annotated[float, Field(ge=0, le=7e9)]
+_Seconds = Annotated[float, Field(ge=0.01, le=3600)]
+
+
+@dataclass(frozen=True)
+class Survey:
+    id: int
+    flow: Flow
+    metered: bool
+    timezone: str
+    created_s: float
+    details: dict[str, Any]
+    step: Step = "site"
+    state: State = "new"
+    start_s: float | None = None
+    end_s: float | None = None
+
+
+class Entry(Settings):
+    uid: str = Field(pattern=r"^[\w-]{1,40}$")
+    kind: Literal["vehicle", "reading", "pass", "note", "background", "break"]
+    time_s: _Time | None = None
+    end_s: _Time | None = None
+    type: str | None = Field(None, max_length=100)
+    direction: Literal["ab", "ba"] | None = None
+    level_db: float | None = Field(None, ge=LOWEST_READING_DB, le=HIGHEST_READING_DB)
+    pass_time_s: _Seconds | None = None
+    head_time_s: _Seconds | None = None
+    tail_time_s: _Seconds | None = None
+    length_m: float | None = Field(None, ge=1, le=10_000)
+    text: str | None = Field(None, max_length=500)
+    marks: dict[_Mark, _Time] = Field(default_factory=dict)
+    removed: bool = False
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.kind == "vehicle" and not (self.type in (*VEHICLES, "tram") and self.direction):
+            raise ValueError("a vehicle needs a known class and a direction")
+        if self.kind == "reading" and self.level_db is None:
+            raise ValueError("a reading needs a level")
+        if self.kind == "note" and self.time_s is None:
+            raise ValueError("a note needs a time")
+        spans = self.time_s is not None and self.end_s is not None and self.time_s <= self.end_s
+        if self.kind in ("break", "background") and not spans:
+            raise ValueError("a break needs a start and an end, in this order")
+        return self
+
+
+def add_survey(
+    store: Store, flow: Flow, metered: bool, timezone: str, now_s: float, details: dict[str, Any]
+) -> Survey:
+    with store.transaction():
+        number = store.value("SELECT coalesce(max(id), 0) + 1 FROM surveys")
+        survey = Survey(number, flow, metered, timezone, now_s, details)
+        save_survey(store, survey)
+    return survey
+
+
+def _us(time_s: float | None) -> int | None:
+    return None if time_s is None else to_us(time_s)
+
+
+def save_survey(store: Store, survey: Survey) -> None:
+    store.execute(
+        "INSERT INTO surveys VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10) ON CONFLICT (id)"
+        " DO UPDATE SET details = ?6, step = ?7, state = ?8, start_us = ?9, end_us = ?10",
+        *(survey.id, survey.flow, survey.metered, survey.timezone, to_us(survey.created_s)),
+        json.dumps(survey.details, ensure_ascii=False),
+        *(survey.step, survey.state, _us(survey.start_s), _us(survey.end_s)),
+    )
+
+
+def _select(store: Store, condition: str, *parameters: object) -> list[Survey]:
+    rows = store.rows(f"SELECT * FROM surveys WHERE {condition} ORDER BY id", *parameters)
+    return [
+        Survey(
+            *(row["id"], row["flow"], bool(row["metered"]), row["timezone"]),
+            created_s=row["created_us"] / 1e6,
+            details=json.loads(row["details"]),
+            step=row["step"],
+            state=row["state"],
+            start_s=to_seconds(row["start_us"]),
+            end_s=to_seconds(row["end_us"]),
+        )
+        for row in rows
+    ]
+
+
+def read_surveys(store: Store) -> list[Survey]:
+    return _select(store, "1")
+
+
+def read_survey(store: Store, survey_id: int) -> Survey:
+    if not (found := _select(store, "id = ?", survey_id) if abs(survey_id) < 2**63 else []):
+        raise InputError(
+            f"{store.path} has no survey {survey_id}. `station survey --list` shows its surveys."
+        )
+    return found[0]
+
+
+def put_entry(store: Store, survey_id: int, entry: Entry) -> None:
+    """Add an entry, or replace the one with its uid."""
+    row = entry.model_dump()
+    row |= {"time_us": _us(row.pop("time_s")), "end_us": _us(row.pop("end_s"))}
+    row |= {"survey_id": survey_id, "marks": json.dumps(entry.marks)}
+    store.execute(
+        f"INSERT INTO survey_entries ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+        " ON CONFLICT (survey_id, uid) DO UPDATE SET "
+        + ", ".join(f"{name} = excluded.{name}" for name in row),
+        *row.values(),
+    )
+
+
+def read_entries(store: Store, survey_id: int) -> list[Entry]:
+    """In the order in which they were made, removed ones too."""
+    entries = []
+    for row in store.rows(
+        "SELECT * FROM survey_entries WHERE survey_id = ? ORDER BY rowid", survey_id
+    ):
+        del row["survey_id"]
+        times = {"time_s": to_seconds(row.pop("time_us")), "end_s": to_seconds(row.pop("end_us"))}
+        entries.append(Entry.model_validate(row | times | {"marks": json.loads(row["marks"])}))
+    return entries
+
+
+def put_picture(store: Store, survey_id: int, name: PictureName, image: bytes | None) -> None:
+    store.execute("DELETE FROM survey_pictures WHERE survey_id = ? AND name = ?", survey_id, name)
+    if image is not None:
+        store.execute("INSERT INTO survey_pictures VALUES (?, ?, ?)", survey_id, name, image)
+
+
+def read_pictures(store: Store, survey_id: int) -> dict[str, bytes]:
+    sql = "SELECT name, image FROM survey_pictures WHERE survey_id = ?"
+    return dict(store.execute(sql, survey_id).fetchall())
+
+
+def picture_names(store: Store, survey_id: int) -> list[str]:
+    sql = "SELECT name FROM survey_pictures WHERE survey_id = ?"
+    return [name for (name,) in store.execute(sql, survey_id)]
+
+
+def retime_surveys(store: Store, start_s: float, end_s: float, offset_s: float) -> None:
+    """Move the times within a span as its intervals were moved, so that keys keep their sounds."""
+    span = (to_us(start_s), to_us(end_s), to_us(offset_s))
+    store.execute(
+        "UPDATE survey_entries SET marks = (SELECT json_group_object(key, value + ?3 / 1e6)"
+        " FROM json_each(marks)) WHERE time_us BETWEEN ?1 AND ?2",
+        *span,
+    )
+    for table, first in (("surveys", "start_us"), ("survey_entries", "time_us")):
+        # Both ends move together, or a span could end before it starts.
+        store.execute(
+            f"UPDATE {table} SET {first} = {first} + ?3, end_us = end_us + ?3"
+            f" WHERE {first} BETWEEN ?1 AND ?2",
+            *span,
+        )
