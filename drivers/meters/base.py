@@ -57,6 +57,8 @@ MeterOptionsT = TypeVar("MeterOptionsT", bound=MeterOptions)
 class Meter(LinkDriver[MeterOptionsT]):
     """Adds the owner's facts to the instrument, and a Gap wherever intervals do not touch."""
 
+    _announcement_s: ClassVar[float] = 0.0  # see Sampler
+
     def __init__(
         self,
         options: MeterOptionsT,
@@ -104,7 +106,7 @@ class Meter(LinkDriver[MeterOptionsT]):
         instrument: Instrument | None = None,
     ) -> Iterator[Reading]:
         """Average samples into seconds. The instrument is named once it has shown itself."""
-        self._sampler = Sampler(step_s, max(wire.now_s, self._end_s))
+        self._sampler = Sampler(step_s, max(wire.now_s, self._end_s), self._announcement_s)
         heard_s = wire.now_s
         while not wire.stopping:
             if samples := next_samples():

@@ -55,6 +55,7 @@ class CemDt8852(SampledMeter[MeterOptions]):
     setup = "Press SETUP on the meter to start its output, and release HOLD"
     options_type = MeterOptions
     accuracy_class = 2
+    _announcement_s = 1.1  # its mode comes in packets of its own, between the levels
 
     def _step_s(self) -> float:
         return 0.05

@@ -91,7 +91,7 @@ class OwnValuesCheck:
     def __init__(self) -> None:
         self._last: Tick | None = None
         self._lowest_db = self._highest_db = 0.0
-        self._unmoved = 0
+        self._suspects = 0
         self._cumulative = False
 
     def holds_for(self, ticks: Sequence[Tick]) -> bool:
@@ -103,15 +103,15 @@ class OwnValuesCheck:
             fell = last is None or tick.max_db < (last.max_db or 0)
             if fell or (last and tick.min_db and last.min_db and tick.min_db > last.min_db):
                 renewals += 1
-                self._lowest_db, self._highest_db, self._unmoved = tick.lp_db, tick.lp_db, 0
+                self._lowest_db, self._highest_db, self._suspects = tick.lp_db, tick.lp_db, 0
             self._lowest_db = min(self._lowest_db, tick.lp_db)
             self._highest_db = max(self._highest_db, tick.lp_db)
-            self._unmoved += 1
             # With no minimum to watch, a steadily rising level would look the same.
             moved_db = self._highest_db - (self._lowest_db if tick.min_db else tick.lp_db)
             is_wide = tick.min_db is not None and tick.max_db - tick.min_db > 6
             stands_apart = is_wide and abs(tick.leq_db - tick.lp_db) > 1
-            self._cumulative |= self._unmoved >= 5 and (moved_db > 1 or stands_apart)
+            self._suspects += moved_db > 1 or stands_apart
+            self._cumulative |= self._suspects >= 3  # a step in the sound explains one or two
         if renewals >= 3:  # a new measurement renews running values too, but only once
             self._cumulative = False
         return not self._cumulative

@@ -181,7 +181,7 @@ class RionNl(Meter[RionOptions]):
             flags |= tick.flags
         extremes_db = max(maxima_db), min(minima_db, default=None)
         yield Intervals.of(
-            *self._timeline.place(len(ticks) * HISTORY_STEP_S, self._tick_s),
+            *self._timeline.place(len(ticks) * HISTORY_STEP_S, self._tick_s, counted=True),
             named_levels(
                 self._weighting, self._time_weighting, energy_mean(levels_db), *extremes_db
             ),

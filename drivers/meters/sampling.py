@@ -11,8 +11,6 @@ from drivers.readings import Gap
 from dsp.decibel import energy_mean, to_energy, to_level
 from dsp.intervals import HISTORY_STEP_S, HISTORY_STEPS, NO_FLAGS, Flag, Intervals
 
-# A meter may announce a new mode after its first levels in that mode, so levels wait this long.
-_ANNOUNCEMENT_S = 0.6
 # After a switch the detector still holds the old weighting's level for some time constants.
 _SETTLING_S = {"F": 0.5, "S": 3.0, "I": 3.0, None: 1.0}
 _SHORTEST_S = 0.001
@@ -43,11 +41,14 @@ class _Span:
 class Sampler:
     """Times come from the host. Samples count alike, since their spacing is the link's jitter."""
 
-    def __init__(self, step_s: float, start_s: float) -> None:
-        """`step_s` is the usual time between samples; none is dated before `start_s`."""
+    def __init__(self, step_s: float, start_s: float, announcement_s: float = 0.0) -> None:
+        """`step_s` is the usual time between samples; none is dated before `start_s`.
+
+        Samples wait `announcement_s`, for a meter that names a new mode only after using it.
+        """
         self._step_s = step_s
         self._bridge_s = max(1.2, 2.2 * step_s)
-        self._unconfirmed = math.ceil(_ANNOUNCEMENT_S / step_s)
+        self._unconfirmed = max(1, math.ceil(announcement_s / step_s))
         self._spans: list[_Span] = []
         self._last: Sample | None = None
         self._last_s = self._done_s = start_s

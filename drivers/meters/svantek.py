@@ -165,17 +165,19 @@ class Svantek(Meter[SvantekOptions]):
             heard_s = wire.now_s
             # A cycle counts only if the weighting was the same before, during and after it.
             before, answer = settings.weightings, session.settings()
-            settings = settings if answer is _NOTHING else answer
+            is_answered = answer is not _NOTHING and bool(answer.weightings[0] or not before[0])
+            settings = answer if is_answered else settings
             was_settled, settled = settled, settings.weightings == before
             if last is None and not self._pushing:
                 last = cycles.pop()  # it may be left over from an earlier measurement
             for index, cycle in enumerate(cycles, 1):
                 ended_s = heard_s - (len(cycles) - index) * cycle.duration_s
-                if last and (lost_s := cycle.count_s - last.count_s - last.duration_s) > 0:
+                lost_s = cycle.count_s - last.count_s - last.duration_s if last else -1
+                if lost_s > 0:
                     self._timeline.skip(lost_s, ended_s - cycle.duration_s)
-                span = self._timeline.place(cycle.duration_s, ended_s)
+                span = self._timeline.place(cycle.duration_s, ended_s, counted=lost_s == 0)
                 last, has_worked = cycle, True
-                if settled and was_settled and answer is not _NOTHING:
+                if settled and was_settled and is_answered:
                     yield from _interval(span, cycle, settings)
         return True
 

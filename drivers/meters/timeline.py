@@ -7,7 +7,7 @@ from itertools import accumulate
 from statistics import median_low
 
 # A result that comes this much later than its place in the chain follows lost time.
-_LATE_S = 1.5
+_LATE_S, _LATE_IF_COUNTED_S = 1.5, 30.0
 _JITTER_S = 0.3
 # Enough to follow any quartz clock, and worth 0.002 dB of exposure.
 _MOST_TRIM = 500e-6
@@ -28,11 +28,17 @@ class Timeline:
         """The meter's own count shows that this much was lost."""
         self._end_s = max(self._end_s, min(self._end_s + duration_s, now_s))
 
-    def place(self, duration_s: float, ended_s: float) -> tuple[float, float]:
-        """Start and length of an interval that the host saw end at about `ended_s`."""
+    def place(
+        self, duration_s: float, ended_s: float, counted: bool = False
+    ) -> tuple[float, float]:
+        """Start and length of an interval that the host saw end at about `ended_s`.
+
+        `counted` says that the meter's own count vouches for its place, so it may well be late.
+        """
+        late_s = _LATE_IF_COUNTED_S if counted else _LATE_S
         lag_s = ended_s - duration_s - self._end_s
         start_s = self._end_s
-        if lag_s > (_LATE_S if self._chained else 0.0):
+        if lag_s > (late_s if self._chained else 0.0):
             start_s = ended_s - duration_s
         elif abs(lag_s) > _JITTER_S:
             duration_s *= 1 + math.copysign(_MOST_TRIM, lag_s)

@@ -1,0 +1,1 @@
+"""Finding devices and faults, for `station doctor` and `station init`."""

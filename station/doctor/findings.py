@@ -1,0 +1,11 @@
+"""The outcome of one check."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    state: Literal["ok", "warning", "fault"]
+    message: str  # with the mend, unless all is well
