@@ -52,7 +52,7 @@ def ground_db(
     distance = np.asarray(distance_m, float)
     middle_share = np.maximum(0, 1 - 30 * (source_height_m + receiver_height_m) / distance)
     hardness = np.array([1.0] + [1 - porosity] * 7)
-    return (
+    return np.asarray(
         _end_zone_db(distance, source_height_m, porosity)
         + _end_zone_db(distance, receiver_height_m, porosity)
         - 3 * middle_share[..., None] * hardness
@@ -69,7 +69,7 @@ def _end_zone_db(distance_m: Floats, height_m: float, porosity: float) -> Floats
     shape[..., 2] += 8.6 * growth * low
     shape[..., 3] += 14.0 * growth * np.exp(-0.46 * height_m**2)
     shape[..., 4] += 5.0 * growth * np.exp(-0.9 * height_m**2)
-    return -1.5 + porosity * shape
+    return np.asarray(-1.5 + porosity * shape)
 
 
 def alternative_ground_db(
@@ -94,4 +94,4 @@ def foliage_db(path_m: ArrayLike) -> Floats:
 def housing_db(built_share: ArrayLike, path_m: ArrayLike, facade_pct: ArrayLike = 0.0) -> Floats:
     """Part 2, (A.1)-(A.3): a built-up area, and a row of buildings along the road or railway."""
     row = -to_level(1 - np.minimum(np.asarray(facade_pct, float), 90) / 100)
-    return np.minimum(10.0, 0.1 * np.asarray(built_share, float) * np.asarray(path_m, float) + row)
+    return np.asarray(np.minimum(10.0, 0.1 * np.multiply(built_share, path_m) + row))

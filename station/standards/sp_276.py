@@ -87,7 +87,7 @@ def soft_ground_db(distance_m: ArrayLike, receiver_height_m: float) -> Floats:
 
 def greenery_db(width_m: ArrayLike) -> Floats:
     """7.8: a dense belt of trees with shrubs beneath."""
-    return 0.08 * np.asarray(width_m, float)
+    return np.asarray(np.multiply(0.08, width_m), float)
 
 
 def street_reflection_db(height_m: ArrayLike, street_width_m: ArrayLike) -> Floats:

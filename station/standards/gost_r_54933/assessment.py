@@ -44,6 +44,6 @@ def source_count(rail_db: float, others_db: list[float]) -> int:
     return len(others_db) + int(np.isfinite(rail_db))
 
 
-def required_reduction_db(upper_db: ArrayLike, limit_db: ArrayLike, count: int = 1) -> Floats:
+def required_reduction_db(upper_db: ArrayLike, limit_db: ArrayLike, count: ArrayLike = 1) -> Floats:
     """(15). A negative value is a margin."""
     return np.asarray(np.asarray(upper_db, float) - np.asarray(limit_db, float) + to_level(count))

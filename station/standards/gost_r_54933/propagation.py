@@ -40,4 +40,4 @@ def view_db(angle_deg: ArrayLike) -> Floats:
 
 def greenery_db(width_m: ArrayLike) -> Floats:
     """8.4.3, note 2: ordinary greenery."""
-    return 0.04 * np.asarray(width_m, float)
+    return np.asarray(np.multiply(0.04, width_m), float)

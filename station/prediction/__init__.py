@@ -1,0 +1,1 @@
+"""Predicted noise: scenarios in, every term and a report out."""

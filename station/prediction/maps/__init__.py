@@ -1,0 +1,1 @@
+"""Noise maps by GOST R 53187 (7.6)."""

@@ -1,0 +1,60 @@
+"""The TOML file of `station predict map`."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from drivers.base import Settings, SettingsPath
+from station.config.site import DEFAULT_PERIODS, Periods, Text, check_periods
+from station.prediction.rail.scenario import RailMethod
+from station.prediction.road.scenario import RoadMethod
+from station.prediction.settings import MOST_RECEIVERS, Assessed, Height
+
+
+class MapReceiver(Settings):
+    name: Text | None = None
+    """Its name in the report."""
+    x: float
+    """Longitude or easting."""
+    y: float
+    """Latitude or northing."""
+
+
+class MapScenario(Assessed, RailMethod, RoadMethod):
+    tracks: SettingsPath | None = None
+    """GeoJSON lines. Their properties may replace `trains` and the keys of [track]."""
+    roads: SettingsPath | None = None
+    """GeoJSON lines. Their properties may replace the keys of [traffic] and [road]."""
+    screens: SettingsPath | None = None
+    """GeoJSON lines with a `height`."""
+    buildings: SettingsPath | None = None
+    """GeoJSON polygons with `height` or `floors`, `people` and `dwellings`."""
+    points: SettingsPath | None = None
+    """Measured Lden and Lnight, as GeoJSON or a table. With them the map is interpolated."""
+    crs: Annotated[str, Field(max_length=5000)] | None = None
+    """Coordinates of files that state none: "EPSG:32637", or "local" for plain metres.
+    Left out, they are WGS 84."""
+    area: tuple[float, float, float, float] | None = None
+    """West, south, east and north edges, in `crs` or else as in the first layer."""
+    margin: float = Field(default=200, ge=0, le=5000)
+    """Without `area`, the map reaches this many metres beyond the features."""
+    step: float = Field(default=10, ge=1, le=500)
+    """Of the grid, m."""
+    height: float = Field(default=4, ge=1, le=100)
+    """Of the grid above the ground, m."""
+    building_height: Height = 6
+    """Metres, for buildings that give neither `height` nor `floors`."""
+    periods: Annotated[Periods, AfterValidator(check_periods)] = DEFAULT_PERIODS
+    """Hours at which day, evening and night start."""
+    reserve: float = Field(default=0, ge=0, le=20)
+    """dB added to levels before they are compared with the limits, such as 2σ."""
+    receivers: tuple[MapReceiver, ...] = Field(default=(), max_length=MOST_RECEIVERS)
+    """Points whose levels the report lists."""
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if not (self.tracks or self.roads or self.points):
+            raise ValueError("name a file of tracks, roads or measured points")
+        if self.area and not (self.area[0] < self.area[2] and self.area[1] < self.area[3]):
+            raise ValueError("area must be [west, south, east, north]")
+        return self

@@ -1,0 +1,1 @@
+"""Railway noise by GOST R 54933, and a station's trains against it."""

@@ -1,0 +1,1 @@
+"""Road noise by SP 276 and the older methods."""

@@ -1,0 +1,157 @@
+"""A road's levels at 7.5 m, from measurements or traffic, and a table of such points."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.tables import Row, read_table
+from dsp.arrays import Bools, Floats
+from station.prediction.notes import Note
+from station.prediction.periods import DayParts
+from station.prediction.road.scenario import RoadLevels, Traffic
+from station.prediction.tables import bounded, needed
+from station.standards import sp_276
+
+
+@dataclass(frozen=True, eq=False)
+class RoadEmission:
+    """A value for each period: -inf with no traffic, NaN if unknown."""
+
+    parts: DayParts
+    vehicles_per_h: Floats
+    equivalent_db: Floats
+    maximum_db: Floats
+    is_measured: Bools
+    maximum_is_measured: Bools
+    notes: list[Note]
+
+
+def _hourly(traffic: Traffic, parts: DayParts, notes: list[Note]) -> Floats:
+    counts = {"day": traffic.vehicles_day, "night": traffic.vehicles_night}
+    for period, count in counts.items():
+        if count is None and traffic.vehicles_daily is not None:
+            counts[period] = sp_276.DESIGN_HOUR_SHARE[period] * traffic.vehicles_daily
+            notes.append(
+                Note(
+                    "The design hour is taken as 0.076 of the daily count by day and 0.039 at "
+                    "night (recalled). It is busier than the period's mean hour.",
+                    "Расчётный час принят равным 0,076 суточной интенсивности днём и 0,039 ночью "
+                    "(по памяти). Он загружен сильнее среднего часа периода.",
+                )
+            )
+    evening = counts["day"] if traffic.vehicles_evening is None else traffic.vehicles_evening
+    return parts.pick(np.array([counts["day"], evening, counts["night"]], float))
+
+
+def road_emission(
+    traffic: Traffic, measured: RoadLevels, parts: DayParts, place: str, with_maxima: bool = True
+) -> RoadEmission:
+    """`place` names the input in a refusal."""
+    notes: list[Note] = []
+    hourly = _hourly(traffic, parts, notes)
+    equivalent_db, maximum_db = measured.LAeq.by_period(parts), measured.LAmax.by_period(parts)
+    is_measured, maximum_is_measured = ~np.isnan(equivalent_db), ~np.isnan(maximum_db)
+    if (maximum_db < equivalent_db).any():
+        raise InputError(f"{place}: a measured LAmax is below its LAeq. Check the two.")
+    counted = ~np.isnan(hourly)
+    if traffic.speed is not None and traffic.heavy_pct is not None:
+        by_formula = sp_276.equivalent_level(hourly, traffic.speed, traffic.heavy_pct)
+        equivalent_db = np.where(is_measured, equivalent_db, by_formula)
+        loudest = np.where(
+            hourly > 0, sp_276.maximum_level(traffic.speed, traffic.heavy_pct), by_formula
+        )
+        maximum_db = np.where(maximum_is_measured, maximum_db, loudest)
+    elif (counted & ~is_measured).any():
+        raise InputError(f"{place}: a count of vehicles needs speed and heavy_pct. Add them.")
+    if np.isnan(equivalent_db).all():
+        raise InputError(
+            f"{place}: the road has neither traffic nor a measured level. Give vehicles_day and "
+            "vehicles_night (or vehicles_daily) with speed and heavy_pct, or LAeq at 7.5 m."
+        )
+    if (counted & ~is_measured).any():
+        notes.append(
+            Note(
+                "The equivalent level at 7.5 m comes from a recalled formula, which missed five "
+                "measured points by −4.8 to +1.6 dB. Prefer a measured level.",
+                "Шумовая характеристика рассчитана по формуле, записанной по памяти; в пяти "
+                "точках измерений её ошибка составила от −4,8 до +1,6 дБ. Лучше задать "
+                "измеренный уровень.",
+            )
+        )
+    if with_maxima and (np.isfinite(maximum_db) & ~maximum_is_measured).any():
+        notes.append(
+            Note(
+                "The maximum level at 7.5 m comes from a recalled formula, which missed five "
+                "measured points by −11.8 to +3.6 dB.",
+                "Максимальный уровень на 7,5 м рассчитан по формуле, записанной по памяти; в пяти "
+                "точках измерений её ошибка составила от −11,8 до +3,6 дБ.",
+            )
+        )
+    return RoadEmission(
+        parts, hourly, equivalent_db, maximum_db, is_measured, maximum_is_measured, notes
+    )
+
+
+@dataclass(frozen=True)
+class RoadsidePoint:
+    """Counted traffic, its levels by formula, and the measured ones (NaN if not given)."""
+
+    name: str
+    vehicles_per_h: float
+    speed_kmh: float
+    heavy_pct: float
+    measured_db: float
+    measured_maximum_db: float
+
+    @property
+    def equivalent_db(self) -> float:
+        return float(sp_276.equivalent_level(self.vehicles_per_h, self.speed_kmh, self.heavy_pct))
+
+    @property
+    def maximum_db(self) -> float:
+        return float(sp_276.maximum_level(self.speed_kmh, self.heavy_pct))
+
+
+_COLUMNS = {
+    "point": ["name", "точка", "номер точки"],
+    "vehicles_per_h": ["vehicles", "интенсивность", "интенсивность движения"],
+    "speed_kmh": ["speed", "скорость", "средняя скорость"],
+    "speed_min_kmh": ["speed min", "скорость мин", "минимальная скорость"],
+    "speed_max_kmh": ["speed max", "скорость макс", "максимальная скорость"],
+    "heavy_pct": ["heavy", "грузовые и автобусы"],
+    "lorries_pct": ["lorries", "trucks", "грузовые"],
+    "buses_pct": ["buses", "автобусы"],
+    "measured_LAeq": ["LAeq", "LAэкв"],
+    "measured_LAmax": ["LAmax", "LAмакс"],
+}
+
+
+def read_points(path: Path) -> list[RoadsidePoint]:
+    table = read_table(path, columns=_COLUMNS, required=["vehicles_per_h"])
+    return [_point(row, number) for number, row in enumerate(table, 1)]
+
+
+def _point(row: Row, number: int) -> RoadsidePoint:
+    speed_kmh = bounded(row, "speed_kmh", 5, 200)
+    if speed_kmh is None:
+        ends = [bounded(row, name, 5, 200) for name in ("speed_min_kmh", "speed_max_kmh")]
+        if ends[0] is None or ends[1] is None:
+            raise row.error("speed_kmh", "give speed_kmh, or speed_min_kmh and speed_max_kmh")
+        speed_kmh = (ends[0] + ends[1]) / 2
+    heavy_pct = bounded(row, "heavy_pct", 0, 100)
+    if heavy_pct is None:
+        heavy_pct = needed(row, "lorries_pct", 0, 100) + (bounded(row, "buses_pct", 0, 100) or 0)
+        if heavy_pct > 100:
+            raise row.error("lorries_pct", "lorries and buses add up to more than 100 %")
+    levels_db = np.array(
+        [bounded(row, f"measured_{name}", 0, 150) for name in ("LAeq", "LAmax")], float
+    )
+    return RoadsidePoint(
+        row.text("point") or str(number),
+        needed(row, "vehicles_per_h", 1, 50_000),
+        speed_kmh,
+        heavy_pct,
+        *levels_db,
+    )
