@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.bands import THIRD_OCTAVES_HZ
-from dsp.decibel import energy_means
+from dsp.decibel import energy_means, to_energy
 from dsp.meter.weighting import weighting_db
 from station.monitoring.limits import RATED_OCTAVES_HZ
 from station.monitoring.measured import Measured
@@ -39,11 +39,12 @@ class Corrections:
 
 @dataclass(frozen=True)
 class Corrected:
-    """Slices are those of the Measured; the last three arrays have a row for each date."""
+    """The slices are those of the Measured."""
 
     sounds: Sequence[Sound]
     sound_of_slice: Ints
     rated_slices_db: Floats
+    allowed_energy: Floats  # date by period: the exposure that gets the railway's allowance
     tones: Bools  # slice by third octave
     low_frequency: Bools
     impulsive_hint: Bools
@@ -63,12 +64,15 @@ def correct(measured: Measured, corrections: Corrections) -> Corrected:
     def by_period(levels_db: Floats) -> Floats:
         return energy_means(levels_db + total_db, slices.duration_s, owners, count).reshape(-1, 3)
 
+    allowed = np.array([corrections.origin_db(sound) < 0 for sound in sounds], np.bool_)[numbers]
+    exposures = np.nan_to_num(to_energy(measured.slices.exposure_db))
     maxima_db = np.full(count, np.nan)
     np.fmax.at(maxima_db, owners, slices.level("LAFmax") + character_db)
     return Corrected(
         sounds,
         numbers,
         slices.level("LAeq") + total_db,
+        np.bincount(owners, exposures * allowed, count).astype(np.float64).reshape(-1, 3),
         tones,
         character.is_low_frequency(octaves_db),
         character.may_be_impulsive(slices.level("LAImax"), slices.level("LASmax")),

@@ -258,21 +258,17 @@ def measure(
     calendar: Calendar,
     *,
     cuts_s: Floats | None = None,
-    detailed: bool = False,
     leave_out: Flag = NO_FLAGS,
     min_coverage: float = MIN_COVERAGE,
 ) -> Measured:
-    """Read each period, cut further at `cuts_s`. `detailed` adds spectra and percentiles."""
-    edges = np.unique(np.concatenate([*calendar.bounds_s, [] if cuts_s is None else cuts_s]))
+    """Read each period. With `cuts_s` also its percentiles, and its parts with their spectra."""
+    detailed = cuts_s is not None
+    periods = summarise(store, *calendar.bounds_s, percentiles=detailed, drop_flags=leave_out)
+    if cuts_s is None:
+        return Measured(calendar, periods, np.arange(len(periods)), periods, min_coverage)
+    edges = np.unique(np.concatenate([*calendar.bounds_s, cuts_s]))
     owners = calendar.period_index(edges[:-1])
     inside = owners >= 0
-    slices = summarise(
-        store,
-        edges[:-1][inside],
-        edges[1:][inside],
-        spectra=detailed,
-        percentiles=detailed,
-        drop_flags=leave_out,
-    )
-    periods = slices.grouped(owners[inside], 3 * len(calendar.dates))
+    starts_s, ends_s = edges[:-1][inside], edges[1:][inside]
+    slices = summarise(store, starts_s, ends_s, spectra=True, drop_flags=leave_out)
     return Measured(calendar, slices, owners[inside], periods, min_coverage)

@@ -80,6 +80,7 @@ class Indicators:
 
     estimates: Sequence[Estimate]
     assessments: Sequence[Assessment]
+    greatest: bool  # the fourth is the greatest of the three, and not their sum by (4)
 
     def json(self, keys: Sequence[str]) -> dict[str, Any]:
         return {key: each.json() for key, each in zip(keys, self.assessments, strict=True)}
@@ -216,7 +217,7 @@ class Method:
             level_db = lden(levels[0], levels[1], levels[2], self.site.periods)
             whole = (level_db, self._lden_uncertainty_db(levels, spreads), limits_db[0])
         combined = assess(*whole, NO_DOUBTS.union(*doubts), decimals)
-        return Indicators(estimates, [*periods, combined])
+        return Indicators(estimates, [*periods, combined], greatest)
 
     def _lden_uncertainty_db(self, levels_db: list[float], spreads_db: list[float]) -> float:
         """One instrument measures all three periods, so their errors are taken to go together."""

@@ -278,7 +278,11 @@ def _from_measured_traffic(
         found = rater.rate(
             scaled[span.rows],
             measured_s[span.rows],
-            [period.doubts for period in levels.periods],
+            # A log with rows longer than a minute shows no passes, however many there were.
+            [
+                each.doubts | ({Doubt.INCOMPLETE} if each.flags & Flag.SPREAD else set())
+                for each in levels.periods
+            ],
             one_date=span.one_date,
             long_term=span.long_term,
         )

@@ -10,6 +10,7 @@ from dsp.arrays import Bools, Floats
 from dsp.bands import THIRD_OCTAVES_HZ
 from dsp.intervals import NO_FLAGS, Flag
 from station.monitoring.corrections import Corrected, Corrections, correct
+from station.monitoring.dominance import prevails, train_exposures
 from station.monitoring.limits import RATED_OCTAVES_HZ
 from station.monitoring.measured import Calendar, Measured, SpanLevels, measure
 from station.monitoring.method import Estimate, Method, Rating, is_complete
@@ -89,12 +90,12 @@ def rate_periods(
         store,
         calendar,
         cuts_s=np.append(calendar.hours_s(), changes_s),
-        detailed=True,
         leave_out=leave_out,
         min_coverage=method.min_coverage,
     )
     corrected = correct(measured, corrections)
-    rate = _Rater(measured, corrected, method, corrections, allow_sampling).rate
+    trains = train_exposures(store, measured) if corrected.allowed_energy.any() else None
+    rate = _Rater(measured, corrected, method, corrections, allow_sampling, trains).rate
     by = by or ("day" if len(calendar.dates) <= _MOST_DATES_SHOWN_ONE_BY_ONE else "month")
     return PeriodResults(
         method,
@@ -116,7 +117,9 @@ class _Rater:
         method: Method,
         corrections: Corrections,
         allow_sampling: bool,
+        train_energy: Floats | None,
     ) -> None:
+        self.train_energy = train_energy
         self.measured, self.corrected, self.method = measured, corrected, method
         self.corrections, self.allow_sampling = corrections, allow_sampling
         self.measured_s = measured.periods.levels.duration_s.reshape(-1, 3)
@@ -132,18 +135,25 @@ class _Rater:
         sampled = self._is_sampled(levels)
         excused = {Doubt.INCOMPLETE} if sampled and self.allow_sampling else set()
         doubts = [period.doubts - excused for period in levels.periods]
+        maxima = self._estimates(corrected.maxima_db, rows, doubts, greatest=span.one_date)
+        if self.train_energy is not None:
+            own, total = (
+                e[rows].sum(axis=0) for e in (self.train_energy, corrected.allowed_energy)
+            )
+            for n in np.flatnonzero(~prevails(own, total)):
+                doubts[n] |= {Doubt.OTHER_SOURCES}
         equivalents = [
             method.without_residual(estimate, levels.periods[n].levels_db["LAeq"], n)
             for n, estimate in enumerate(self._estimates(corrected.levels_db, rows, doubts))
         ]
-        maxima = self._estimates(corrected.maxima_db, rows, doubts, greatest=span.one_date)
         findings = self._findings(rows)
+        octaves_hz = self._octaves_to_rate(findings)
         octaves = {
             octave_hz: method.judge_octave(
                 self._estimates(corrected.octaves_db[..., n], rows, doubts), octave_hz, decimals
             )
             for n, octave_hz in enumerate(RATED_OCTAVES_HZ)
-            if octave_hz in self._octaves_to_rate(findings)
+            if octave_hz in octaves_hz
         }
         rating = Rating(
             method.judge_levels(equivalents, decimals),

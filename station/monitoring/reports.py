@@ -88,7 +88,8 @@ def _fine_history(store: Store, setting: Setting) -> Summary | None:
             edges = np.arange(start_s // step_s * step_s, end_s + step_s, step_s).clip(
                 start_s, end_s
             )
-            return summarise(store, edges[:-1], edges[1:], drop_flags=setting.choices.leave_out)
+            flags = setting.choices.leave_out
+            return summarise(store, edges[:-1], edges[1:], percentiles=True, drop_flags=flags)
     return None
 
 

@@ -273,6 +273,10 @@ def _start(row: Row, setting: Setting) -> tuple[float | None, float]:
     if not re.search(r"\d{4}", row.text("from")):
         return None, cells.parsed(row, "from", cells.clock_h)
     zone = setting.calendar.zone
+    if not setting.method.site.zone and re.search(
+        r":\d\d(\.\d+)? ?(Z|[+-]\d)", row.text("from"), re.I
+    ):
+        raise row.error("from", "the site's own hour is not known. Give --timezone.")
     start_s = cells.parsed(row, "from", lambda text: parse_time(text, zone))
     moment = datetime.fromtimestamp(start_s, zone)
     return start_s, moment.hour + moment.minute / 60 + moment.second / 3600

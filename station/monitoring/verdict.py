@@ -28,6 +28,7 @@ class Doubt(StrEnum):
     UNDER_RANGE = "under_range"
     WIND = "wind"
     RAIN = "rain"
+    OTHER_SOURCES = "other_sources"
     SIMULATED = "simulated"
     SAMPLED = "sampled"
     INDICATIVE_METER = "indicative_meter"
@@ -72,9 +73,9 @@ _WEAK = frozenset(
         Doubt.PROGRAMME,
     }
 )
-# Wind, rain and a meter's floor can only raise a level.
+# The railway's allowance can only lower a level; wind, rain and a meter's floor only raise it.
 _QUALIFY: dict[Verdict, Doubts] = {
-    "complies": _WEAK,
+    "complies": _WEAK | {Doubt.OTHER_SOURCES},
     "exceeds": _WEAK | {Doubt.UNDER_RANGE, Doubt.WIND, Doubt.RAIN},
 }
 

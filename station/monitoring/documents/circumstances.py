@@ -75,7 +75,7 @@ def instrument_blocks(t: Language, setting: Setting) -> list[Block]:
     origins: dict[tuple[Text, ...], dict[str, None]] = {}
     for use in found.instruments:
         meter = use.instrument
-        grade = meter.accuracy_class or t("none", "не указан")
+        grade = str(meter.accuracy_class or t("none", "не указан"))
         key = (meter.model or meter.driver, meter.serial_number, grade, use.software_version)
         origins.setdefault(key, {}).update({meter.origin: None} if meter.origin else {})
     blocks: list[Block] = []

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Ints
 from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
 from dsp.summary import Summary
 from station.monitoring.cells import DAYS_IN_WEEK, kind_of_day
@@ -79,6 +79,8 @@ def history(t: Language, setting: Setting, levels: Summary, days: Sequence[Ratin
             axes.plot(middles, maxima_db, ".", ms=2, color=plots.GREY, label=t("LAFmax", "LAFмакс"))
         line = _steps(*edges, levels.levels.level("LAeq"))
         axes.plot(*line, color=plots.BLUE, lw=0.8, label=t("LAeq, measured", "LAэкв, измеренный"))
+        if np.isfinite(background_db := levels.exceeded_db(90)).any():
+            axes.plot(*_steps(*edges, background_db), color=plots.GREEN, lw=0.6, label="LA90")
         _draw_bounds(axes, t, starts, ends, days)
         _shade(axes, t, starts, ends)
         for each in setting.circumstances.exclusions:
@@ -121,19 +123,25 @@ def _day_axis(axes: "Axes", t: Language, starts: Sequence[float]) -> tuple[Float
     return edges[:3], edges[1:]
 
 
+def _draw_range(axes: "Axes", t: Language, starts: Floats, places: Ints, levels_db: Floats) -> None:
+    """Where an hour's level lies on eight dates in ten."""
+    hours_db = [levels_db[(places == n) & np.isfinite(levels_db)] for n in range(len(starts))]
+    bounds_db = np.array(
+        [np.percentile(own, [10, 90]) if len(own) > 4 else [np.nan] * 2 for own in hours_db]
+    )
+    if np.isfinite(bounds_db).any():
+        (x, low_db), (_, high_db) = (_steps(starts, starts + 1, own) for own in bounds_db.T)
+        label = t("80 % of dates", "80 % суток")
+        axes.fill_between(x, low_db, high_db, color=plots.SKY, alpha=0.35, lw=0, label=label)
+
+
 def profile(t: Language, measured: Measured) -> Figure:
     def draw(canvas: "Canvas") -> None:
         axes, calendar, slices = canvas.subplots(), measured.calendar, measured.slices
         first = int(calendar.site.periods[0] % 24)
         places = (calendar.clock_hours(slices.levels.start_s) - first) % 24
         starts = first + np.arange(24.0)
-        hours = slices.grouped(places, 24)
-        x, high_db = _steps(starts, starts + 1, hours.exceeded_db(10))
-        if np.isfinite(high_db).any():
-            low_db = np.repeat(_finite(hours.exceeded_db(90)), 2)
-            axes.fill_between(
-                x, low_db, high_db, color=plots.SKY, alpha=0.4, lw=0, label="LA90–LA10"
-            )
+        _draw_range(axes, t, starts, places, slices.levels.level("LAeq"))
         kinds = np.array([kind_of_day(day) for day in calendar.dates])[measured.owners // 3]
         for kind, colour in zip(DAYS_IN_WEEK, (plots.BLUE, plots.ORANGE), strict=True):
             own = slices.grouped(np.where(kinds == kind, places, -1), 24).levels

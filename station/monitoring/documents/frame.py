@@ -46,6 +46,7 @@ class Contents:
     days: Sequence[Rating] = ()
     findings: Sequence[Block] = ()  # they follow the conclusion
     annex: Sequence[Block] = ()
+    corrections: Sequence[str] = ()  # those of table 1, if they are few enough to name
     from_store: bool = True
 
 
@@ -61,7 +62,9 @@ def assemble(t: Language, setting: Setting, own: Contents) -> Document:
         *_repeats_caution(t, method, rating),
     ]
     verdicts = [conclusion(t, rating, method, own.days), *own.findings]
-    table = rating_table(t, rating, method)
+    table = rating_table(
+        t, rating, method, [*own.corrections, *_site_corrections(t, method, rating)]
+    )
     octaves = [rating_table(t, rating, method, octaves=True)] if rating.octaves else []
     exclusions = circumstances.exclusion_table(t, setting)
     operating_note = own.operating_note
@@ -97,7 +100,7 @@ def assemble(t: Language, setting: Setting, own: Contents) -> Document:
     blocks: list[Block] = [Notice(each.text, "bad") for each in banner]
     for number, (heading, content) in enumerate((s for s in sections if s[1]), 1):
         blocks += [Heading(f"{number}. {heading}"), *content]
-    blocks.append(Signatures([_signer(text) for text in setting.choices.signers] or _unsigned(t)))
+    blocks.append(Signatures([_signer(text) for text in setting.choices.signers] or [("", "")] * 2))
     if own.annex:
         blocks += [Heading(t("Annex", "Приложение")), *own.annex]
     when = circumstances.span_text(t, setting) if setting.calendar.dates else None
@@ -114,7 +117,7 @@ def assemble(t: Language, setting: Setting, own: Contents) -> Document:
             *own.summary,
             *exclusions,
             table,
-            *octaves,
+            *(octaves if method.territory else ()),
             Paragraph(""),
             *(verdicts if method.territory else own.findings),
             *(Notice(str(each)) for each in notes),
@@ -127,8 +130,13 @@ def _signer(text: str) -> tuple[str, str]:
     return position.strip(), name.strip()
 
 
-def _unsigned(t: Language) -> list[tuple[str, str]]:
-    return [(t("Measured by", "Измерения выполнил"), ""), (t("Checked by", "Проверил"), "")]
+def _site_corrections(t: Language, method: Method, rating: Rating) -> list[str]:
+    found = []
+    if facade_db := FACADE_CORRECTION_DB[method.position]:
+        found.append(f"{t('facade', 'фасад')} {t.number(facade_db, None)} {t.db}")
+    if any(each.residual_correction_db for each in rating.levels.estimates):
+        found.append(t("residual sound", "фоновый шум"))
+    return found
 
 
 def _repeats_caution(t: Language, method: Method, rating: Rating) -> list[Caution]:

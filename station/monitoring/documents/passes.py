@@ -24,6 +24,7 @@ from station.monitoring.verdict import doubts_of
 from station.report.language import Language
 from station.report.model import Block, Cell, Document, Notice, Number, Row, Table, Text, phrase
 from station.standards.gost_r_53187 import PERIODS, character_correction, origin_correction
+from station.standards.gost_r_53187.rating import PREVAILS_BY_DB
 from station.standards.gost_r_53187.traffic import MIN_PASSES
 
 _TITLES = {
@@ -326,7 +327,11 @@ def _cautions(t: Language, results: PassResults) -> list[Caution]:
     )
     levels = zip(PERIODS, results.passes_db, _rest_db(results), strict=True)
     about(
-        [term(t, key).lower() for key, own_db, rest_db in levels if own_db - rest_db < 10],
+        [
+            term(t, key).lower()
+            for key, own_db, rest_db in levels
+            if own_db - rest_db < PREVAILS_BY_DB
+        ],
         "The passes are less than 10 dB above the other noise (4.1), which this report does "
         "not rate: {}.",
         "Шум источника менее чем на 10 дБ выше остального (п. 4.1), который здесь не "

@@ -33,15 +33,15 @@ def periods_document(
     by_span = _measured_table(t, heading, shown, overall)
     blocks: list[Block] = [_levels_table(t, overall.measured)]
     if overall.measured.whole.measured_s:
-        nights = results.measured.periods.grouped(np.arange(3 * len(days)) % 3, 3)
+        spectra = results.measured.slices.grouped(results.measured.owners % 3, 3)
         blocks += [
             figures.history(t, setting, history, [day.rating for day in days]),
             by_span,
             *_rated_table(t, heading, shown),
             *figures.calendars(t, [day.measured for day in days]),
             figures.profile(t, results.measured),
-            *figures.spectrum(t, nights),
-            *_octave_table(t, nights),
+            *figures.spectrum(t, spectra),
+            *_octave_table(t, spectra),
             _corrections_table(t, results),
         ]
     annex: list[Block] = []
@@ -68,6 +68,7 @@ def periods_document(
             _cautions(t, results),
             [day.rating for day in days if day.measured.whole.measured_s],
             annex=annex,
+            corrections=_applied(t, results),
         ),
     )
 
@@ -218,7 +219,7 @@ def _corrections_table(t: Language, results: PeriodResults) -> Table:
     return Table(header, rows, t("Corrections by table 1", "Коррекции по таблице 1"), note)
 
 
-def _method(t: Language, results: PeriodResults) -> list[tuple[Text, Text]]:
+def _applied(t: Language, results: PeriodResults) -> list[str]:
     applied = dict.fromkeys(
         f"{term(t, key)} {t.number(value, None, True)} {t.db}"
         for each in _sounds(results)
@@ -228,7 +229,11 @@ def _method(t: Language, results: PeriodResults) -> list[tuple[Text, Text]]:
         )
         if value
     )
-    corrections = ", ".join(applied) or t("none", "не вносились")
+    return list(applied)
+
+
+def _method(t: Language, results: PeriodResults) -> list[tuple[Text, Text]]:
+    corrections = ", ".join(_applied(t, results)) or t("none", "не вносились")
     if any(each["origin_correction"] < 0 for each in _sounds(results)):
         corrections += t(
             ". The railway's correction assumes that it prevails by 10 dB (4.1), with no long "

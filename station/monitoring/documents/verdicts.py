@@ -65,17 +65,25 @@ def _legend(t: Language, assessments: Sequence[Assessment]) -> str:
     return " ".join(notes)
 
 
-def rating_table(t: Language, rating: Rating, method: Method, *, octaves: bool = False) -> Table:
+def rating_table(
+    t: Language,
+    rating: Rating,
+    method: Method,
+    corrections: Sequence[str] = (),
+    *,
+    octaves: bool = False,
+) -> Table:
     """The A-weighted indicators, or else the octave ones."""
     clocks = [f" {span}" for span in period_clocks(method.site.periods)] + [""]
     groups = list(_groups(t, rating))
+    columns = 7 if method.territory else 4
     rows: list[Row] = []
     shown: list[Assessment] = []
     for heading, _, indicators in groups[2:] if octaves else groups[:2]:
         if all(math.isnan(each.level_db) for each in indicators.assessments) and rows:
             continue
         shown += indicators.assessments
-        rows.append([Cell(heading, columns=7, bold=True, align="left")])
+        rows.append([Cell(heading, columns=columns, bold=True, align="left")])
         rows += [
             [
                 term(t, key) + hours,
@@ -85,7 +93,7 @@ def rating_table(t: Language, rating: Rating, method: Method, *, octaves: bool =
                 Number(each.limit_db, None),
                 Number(each.margin_db, signed=True),
                 _verdict(t, each),
-            ]
+            ][:columns]
             for key, hours, each in zip(PERIOD_KEYS, clocks, indicators.assessments, strict=True)
         ]
     header = [
@@ -102,7 +110,21 @@ def rating_table(t: Language, rating: Rating, method: Method, *, octaves: bool =
         if octaves
         else t("Rating levels against the limits", "Оценочные уровни и предельные значения")
     )
-    return Table([header], rows, caption, _legend(t, shown))
+    if not octaves and not method.territory:
+        caption = t("Rating levels with uncertainty", "Оценочные уровни с неопределённостью")
+    notes = [_legend(t, shown)]
+    if corrections:
+        notes.append(t("Corrections: {}.", "Коррекции: {}.").format(", ".join(corrections)))
+    if not octaves and len(shown) > 4 and not rating.maxima.greatest:
+        notes.append(
+            t(
+                "By 5.4, maxima are means over the days, and combine by (4) with its evening and "
+                "night corrections.",
+                "По п. 5.4 максимальные уровни усреднены по суткам и объединены по формуле (4) с "
+                "коррекциями на вечер и ночь.",
+            )
+        )
+    return Table([header[:columns]], rows, caption, " ".join(filter(None, notes)))
 
 
 def ratings_table(
@@ -144,12 +166,11 @@ def conclusion(t: Language, rating: Rating, method: Method, days: Sequence[Ratin
             "Заключение не даётся: не выбран вид территории с известными нормативами.",
         )
         return Notice(text, "muted")
-    every = rating.assessments
+    no_maxima = all(math.isnan(each.level_db) for each in rating.maxima.assessments)
+    every = [each for n, each in enumerate(rating.assessments) if not (no_maxima and 4 <= n < 8)]
     judged = [each for each in every if each.verdict]
-    reasons = NO_DOUBTS.union(*(each.withheld for each in every)) - {
-        Doubt.NO_SOURCE,
-        Doubt.NO_LIMIT,
-    }
+    reasons = NO_DOUBTS.union(*(each.withheld for each in every))
+    reasons -= {Doubt.NO_SOURCE, Doubt.NO_LIMIT}
     norm = worded(t, method.territory.norm)
     tone: Tone = "warning"
     if exceeded := _exceedances(t, rating):
@@ -158,7 +179,7 @@ def conclusion(t: Language, rating: Rating, method: Method, days: Sequence[Ratin
             t("The limits ({}) are exceeded. ", "Предельные значения ({}) превышены. "),
         )
         parts = [opening.format(norm) + exceeded]
-    elif judged and not reasons:
+    elif judged and not reasons and not no_maxima:
         tone = "good"
         parts = [
             t(
@@ -180,6 +201,8 @@ def conclusion(t: Language, rating: Rating, method: Method, days: Sequence[Ratin
         parts.append(
             (lead if judged else t("Reasons: {}.", "Причины: {}.")).format(briefly(t, reasons))
         )
+    if judged and no_maxima:
+        parts.append(t("Maximum levels were not measured.", "Максимальные уровни не измерялись."))
     over = sum(any(each.verdict == "exceeds" for each in day.assessments) for day in days)
     if over and len(days) > 1:
         tone = "warning" if tone == "good" else tone

@@ -92,6 +92,7 @@ _BRIEFLY = {
     Doubt.UNDER_RANGE: ("under range", "уровень ниже диапазона"),
     Doubt.WIND: ("wind", "ветер"),
     Doubt.RAIN: ("precipitation", "осадки"),
+    Doubt.OTHER_SOURCES: ("trains do not prevail", "шум поездов не преобладает"),
     Doubt.SIMULATED: ("simulated data", "смоделированные данные"),
     Doubt.SAMPLED: ("sampled levels", "выборочные отсчёты уровня"),
     Doubt.INDICATIVE_METER: ("no instrument class", "класс прибора не подтверждён"),
@@ -179,6 +180,13 @@ _IN_FULL = {
         "The results include time with precipitation, which raises levels.",
         "В результаты вошло время с осадками, которые завышают уровни.",
         _DROP_WEATHER,
+    ),
+    Doubt.OTHER_SOURCES: (
+        "In some periods the trains found, of up to 250 km/h, are less than 10 dB above the other "
+        "noise (4.1). The railway's correction of −3 dB may understate the rating level there.",
+        "В части периодов шум выделенных поездов со скоростью до 250 км/ч менее чем на 10 дБ выше "
+        "остального (п. 4.1). Коррекция −3 дБ может занижать оценочный уровень за эти периоды.",
+        ("--no-origin-correction leaves it out.", "Не вносить её: --no-origin-correction."),
     ),
     Doubt.SAMPLED: (
         "The meter does not integrate: equivalent levels are averages of its sampled readings, "

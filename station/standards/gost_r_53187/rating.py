@@ -18,6 +18,7 @@ ORIGIN_CORRECTION_DB = {"road": 0.0, "aircraft": 3.0, "rail": -3.0, "tram": 0.0,
 CHARACTER_CORRECTION_DB = {"impulsive": 5.0, "tonal": 5.0}
 PERIOD_PENALTY_DB = (0.0, 5.0, 10.0)
 RAIL_ALLOWANCE_MAX_KMH = 250.0
+PREVAILS_BY_DB = 10.0  # 4.1: a source may then be monitored on its own
 EVENING_LIMIT_OFFSET_DB = -5.0
 
 

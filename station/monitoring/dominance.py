@@ -1,0 +1,36 @@
+"""Whether table 1's allowance for railways is deserved, as far as the stored trains can tell."""
+
+import numpy as np
+
+from dsp.arrays import Bools, Floats
+from dsp.decibel import to_energy
+from station.monitoring.measured import Measured
+from station.standards.gost_r_53187.rating import PREVAILS_BY_DB, RAIL_ALLOWANCE_MAX_KMH
+from station.store.codec import to_us
+from station.store.database import Store
+
+# Three columns in place of whole events, which would double the time of a year's report.
+_TRAINS = """
+    SELECT coalesce(peak_us, time_us) / 1e6, lae_db, coalesce(speed_kmh, 0) FROM events
+    WHERE kind = 'train' AND end_us > ?1 AND time_us BETWEEN ?1 - 3600000000 AND ?2
+    AND NOT EXISTS (SELECT 1 FROM exclusions AS x WHERE x.revoked_us IS NULL
+        AND x.time_us < events.end_us AND x.end_us > events.time_us)
+"""
+
+
+def train_exposures(store: Store, measured: Measured) -> Floats | None:
+    """The energy of the trains that earn the allowance, date by period. None if none is stored."""
+    calendar = measured.calendar
+    rows = store.execute(_TRAINS, to_us(calendar.start_s), to_us(calendar.end_s)).fetchall()
+    if not rows:
+        return None
+    times_s, exposures_db, speeds_kmh = np.array(rows, float).T
+    periods = calendar.period_index(times_s)
+    counts = (periods >= 0) & (speeds_kmh <= RAIL_ALLOWANCE_MAX_KMH)
+    energy = np.bincount(periods[counts], to_energy(exposures_db[counts]), len(measured.periods))
+    return energy.astype(np.float64).reshape(-1, 3)
+
+
+def prevails(own_energy: Floats, total_energy: Floats) -> Bools:
+    """4.1: a source stands 10 dB or more above all the rest."""
+    return own_energy >= to_energy(PREVAILS_BY_DB) * (total_energy - own_energy)
