@@ -66,7 +66,10 @@ def command(
         yield check_clock(SystemClock())
         if is_named or capture or config_path.exists():
             listen_s = duration_s or (_CAPTURE_S if capture else 0.0)
-            yield from check_configuration(load_config(config_path), capture, listen_s)
+            config = load_config(config_path)
+            if not as_json:
+                click.echo(f"  Trying {config_path}; a device may take half a minute.")
+            yield from check_configuration(config, capture, listen_s)
         else:
             yield Finding("config", "warning", f"no {config_path} here. `station init` writes one")
 

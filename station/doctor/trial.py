@@ -19,6 +19,13 @@ _PATIENCE_S = {Delivers.GATES: 1.5, Delivers.WEATHER: 12.0}
 _USUAL_PATIENCE_S = 35.0
 _CLOSING_S = 5.0
 _ENOUGH_S = 1.0
+_WEATHER = {
+    "wind_speed_ms": "wind {:.1f} m/s",
+    "temperature_c": "{:.1f} °C",
+    "humidity_pct": "humidity {:.0f} %",
+    "pressure_hpa": "{:.0f} hPa",
+    "rain_mm_per_h": "rain {:.1f} mm/h",
+}
 
 
 @dataclass
@@ -26,7 +33,7 @@ class Heard:
     instrument: Instrument | None = None
     levels: list[Intervals] = field(default_factory=list)
     audio: AudioBlock | None = None
-    weather: Weather | None = None
+    weather: dict[str, float] = field(default_factory=dict)
     gap: Gap | None = None
     error: str | None = None
     measured_s: float = 0.0
@@ -42,13 +49,13 @@ class Heard:
                 self.audio = reading
                 self.measured_s += len(reading.samples) / reading.sample_rate_hz
             case Weather():
-                self.weather = reading
+                self.weather |= {k: v for k, v in vars(reading).items() if v is not None}
             case Gap():
                 self.gap = reading
 
     @property
     def is_enough(self) -> bool:
-        return self.measured_s >= _ENOUGH_S or bool(self.weather or self.gap)
+        return self.measured_s >= _ENOUGH_S or "wind_speed_ms" in self.weather or bool(self.gap)
 
 
 def listen(driver: Driver[Any], at_least_s: float = 0.0) -> Heard:
@@ -89,9 +96,17 @@ def judge(subject: str, driver: Driver[Any], heard: Heard) -> list[Finding]:
         message = f"{name}: {heard.audio.sample_rate_hz} Hz, {level_db:.1f} dB re full scale"
         return [Finding(subject, "ok", message)]
     if heard.weather:
-        told = {key: value for key, value in vars(heard.weather).items() if value is not None}
-        values = ", ".join(f"{key} {value:g}" for key, value in told.items() if key != "time_s")
-        return [Finding(subject, "ok", f"{name}: {values}")]
+        told = [
+            text.format(heard.weather[key])
+            for key, text in _WEATHER.items()
+            if key in heard.weather
+        ]
+        message = f"{name}: {', '.join(told)}"
+        if "wind_speed_ms" in heard.weather:
+            return [Finding(subject, "ok", message)]
+        return [
+            Finding(subject, "warning", f"{message}; no mean wind speed. Enable it on the sensor")
+        ]
     if driver.delivers is Delivers.GATES:
         return [Finding(subject, "ok", "opened; only a passing train shows that the sensors work")]
     cause = heard.gap.reason if heard.gap else getattr(driver, "setup", "Check the device")

@@ -110,6 +110,14 @@ def test_a_meter_on_c_weighting_is_a_fault(cli, tmp_path):
         assert "Select A weighting" in checks(cli, status=1)["input"]
 
 
+def test_the_weather_sensor_is_tried_too(cli, tmp_path):
+    init(cli, "--driver", "bswa", "--port", "absent")
+    with Path("station.toml").open("a") as file:
+        file.write('[weather]\ndriver = "nmea"\nport = "mast"\n')
+    with emulated_meter("nmea", tmp_path / "mast"):
+        assert checks(cli, status=1)["weather"].startswith("ok: NMEA weather sensor: wind 2.0 m/s")
+
+
 def test_audio_with_no_scale_is_a_fault(cli):
     import numpy as np
     import soundfile
