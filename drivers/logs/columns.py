@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
 from dsp.intervals import QUANTITIES
@@ -34,6 +35,7 @@ _BAND = re.compile(
     r"(?P<width>1/[13])?(?:l(?P<weighting>[acz]|f)?eq(?:dt)?)?(?P<octave>octave)?[.,]?"
     r"(?P<number>\d+(?:[.,]\d+)?)(?P<kilo>k)?(?:hz)?(?P<late>1/[13])?(?:db)?"
 )
+_BAND_WEIGHTINGS: dict[str, Literal["A", "C", "Z"]] = {"a": "A", "c": "C"}
 _FEWEST_BANDS = 5
 
 
@@ -51,7 +53,7 @@ class Level:
 @dataclass
 class Bands:
     attribute: str  # of Intervals
-    weighting: str
+    weighting: Literal["A", "C", "Z"]
     indexes: dict[float, int] = field(default_factory=dict)  # by nominal frequency
 
 
@@ -86,12 +88,12 @@ def level_of(heading: str, index: int) -> Level | None:
 
 def find_bands(headings: Sequence[str]) -> Bands | None:
     """The best set of band Leq columns: thirds before octaves, unweighted before weighted."""
-    groups: dict[tuple[str, str], list[tuple[float, int]]] = defaultdict(list)
+    groups: dict[tuple[str, Literal["A", "C", "Z"]], list[tuple[float, int]]] = defaultdict(list)
     for index, heading in enumerate(headings):
         if found := _BAND.fullmatch(_compact(heading)):
             frequency_hz = float(found["number"].replace(",", ".")) * (1000 if found["kilo"] else 1)
             width = found["width"] or found["late"] or ("1/1" if found["octave"] else "")
-            weighting = (found["weighting"] or "z").replace("f", "z").upper()
+            weighting = _BAND_WEIGHTINGS.get(found["weighting"], "Z")
             if round(frequency_hz, 1) in THIRD_OCTAVES_HZ:
                 groups[width, weighting].append((round(frequency_hz, 1), index))
     choices = []

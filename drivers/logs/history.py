@@ -151,7 +151,8 @@ class History:
         read = []
         for level in layout.levels:
             heading = layout.headings[level.index].strip()
-            read.append(level.quantity + f" from {heading!r}" * (heading != level.quantity))
+            is_renamed = heading.lower().removesuffix(" [db]") != level.quantity.lower()
+            read.append(level.quantity + f" from {heading!r}" * is_renamed)
             if level.assumption:
                 findings.note(level.assumption)
             if level.sampled is not None:

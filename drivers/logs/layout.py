@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 
 from drivers.errors import InputError
 from drivers.logs.columns import Bands, Level, find_bands, level_of, role_of
-from drivers.logs.stamps import Spelling, spelling_of
+from drivers.logs.stamps import Spelling, spelling_of, stamp_getter
 from drivers.logs.vendors import Vendor, recognise
 from drivers.recording import Hints
 from drivers.tables import Sheet, plain
@@ -74,7 +74,7 @@ def _try(
     if not levels and (not bands or hints.level_column):
         return None
     stamp, end_stamp = stamps[0], stamps[1] if len(stamps) > 1 else []
-    spelling = spelling_of(" ".join(first[i] for i in stamp), roles[stamp[0]] == "seconds")
+    spelling = spelling_of(stamp_getter(stamp)(first), roles[stamp[0]] == "seconds")
     if spelling is None:
         return None
     stamps_end = vendor.stamps_end or roles[stamp[-1]] == "end"
@@ -107,7 +107,7 @@ def _stamp_columns(
 ) -> list[list[int]]:
     """The columns of the time stamp, and of the end stamp if there is one."""
     spellings = [spelling_of(cell) for cell in first[: len(headings)]]
-    dates, clocks, whole = [], [], []
+    dates, clocks, whole = list[int](), list[int](), list[int]()
     for index, spelling in enumerate(spellings):
         is_time = roles[index] in ("time", "start", "end", "seconds")
         if spelling is Spelling.CLOCK and (is_time or roles[index] is None):

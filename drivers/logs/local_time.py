@@ -33,7 +33,7 @@ class LocalClock:
         first_s, second_s = offsets_s.reshape(-1, 2)[places].T
         if (skipped := np.flatnonzero(first_s < second_s)).size:
             raise SkippedTime(int(skipped[0]))
-        utc_s = clock_s - first_s
+        utc_s: Floats = clock_s - first_s
         for row in np.flatnonzero(first_s > second_s).tolist():
             time_s, shift_s = clock_s[row], first_s[row] - second_s[row]
             if abs(time_s - self._last_s) > 86_400:

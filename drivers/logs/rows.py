@@ -11,7 +11,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.logs.layout import Layout
-from drivers.logs.stamps import AmbiguousDate, Spelling, StampReader, spelling_of
+from drivers.logs.stamps import AmbiguousDate, Spelling, StampReader, spelling_of, stamp_getter
 from drivers.logs.vendors import parse_duration
 from drivers.recording import DateOrder
 from drivers.tables import Sheet
@@ -34,7 +34,7 @@ class RowReader:
         self.skipped: Counter[str] = Counter()
         self._indexes = [level.index for level in layout.levels]
         self._indexes += layout.bands.indexes.values() if layout.bands else ()
-        self._stamp_of = _joiner(layout.stamp)
+        self._stamp_of = stamp_getter(layout.stamp)
         self._stamps = StampReader(layout.spelling, date_order, self._all_stamps)
         self._end_stamps = StampReader(layout.spelling, date_order, self._all_stamps)
 
@@ -115,7 +115,7 @@ class RowReader:
         index = layout.end_stamp[-1] if layout.end_stamp else layout.roles.get("duration")
         if index is None:
             return
-        text_of = _joiner(layout.end_stamp or [index])
+        text_of = stamp_getter(layout.end_stamp or [index])
         unit_s = 60 if re.search("min|мин", layout.headings[index].lower()) else 1
         parse = cache(parse_duration)
         for row, text in enumerate(map(text_of, cells)):
@@ -151,11 +151,3 @@ def _is_set(text: str) -> int:
 
 def _named_flags(text: str) -> int:
     return sum({Flag.__members__.get(name, 0) for name in re.findall(r"\w+", text.upper())})
-
-
-def _joiner(indexes: list[int]) -> Callable[[list[str]], str]:
-    if len(indexes) == 1:
-        return itemgetter(indexes[0])
-    day, clock = indexes
-    # A spreadsheet keeps a date as its midnight.
-    return lambda cells: f"{cells[day].removesuffix(' 00:00:00')} {cells[clock]}"

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from enum import Enum, auto
 from math import nan
+from operator import itemgetter
 
 from drivers.recording import DateOrder
 from drivers.text import parse_number
@@ -171,3 +172,12 @@ class StampReader:
             f"the order of day, month and year in {example.strip()!r} cannot be told. Give "
             "--date-order dmy, mdy or ymd."
         )
+
+
+def stamp_getter(indexes: list[int]) -> Callable[[list[str]], str]:
+    """What takes the stamp from a row, where it may be a date and a time of day."""
+    if len(indexes) == 1:
+        return itemgetter(indexes[0])
+    day, clock = indexes
+    # A spreadsheet keeps a date as its midnight.
+    return lambda cells: f"{cells[day].removesuffix(' 00:00:00')} {cells[clock]}"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.logs.rows import DURATION, LEVELS, LINE, TIME
+from drivers.logs.rows import DURATION, LEVELS, LINE, OFFSET, TIME
 from drivers.tables import Sheet
 from dsp.arrays import Floats
 
@@ -32,12 +32,13 @@ class Spool:
         self._file.close()
 
     def add(self, block: Floats) -> None:
-        steps_s = np.diff(np.concatenate([self._last_s, block[:, TIME]]))
+        times_s = block[:, TIME] - np.nan_to_num(block[:, OFFSET])
+        steps_s = np.diff(np.concatenate([self._last_s, times_s]))
         self._forward += int((steps_s > 0).sum())
         self._backward += int((steps_s < 0).sum())
         sizes_s, counts = np.unique(np.abs(steps_s[steps_s != 0]).round(4), return_counts=True)
         self._steps.update(dict(zip(sizes_s.tolist(), counts.tolist(), strict=True)))
-        self._last_s, self._cells = [block[-1, TIME]], self._cells + block.size
+        self._last_s, self._cells = [times_s[-1]], self._cells + block.size
         self._positions.append(self._file.tell())
         np.save(self._file, block)
 

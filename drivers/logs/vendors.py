@@ -83,12 +83,13 @@ def _larson_davis(sheet: Sheet, book: Sequence[Sheet]) -> Vendor:
     extremes = []
     for cells, below in pairwise(rows):
         # The columns are A, C and Z, and the row below has the times.
-        if cells[0] in ("L?Fmax", "L?Smax", "L?Imax", "L?Fmin") and min(len(cells), len(below)) > 1:
+        name = re.fullmatch("L[?ω]([FSI]max|Fmin)", cells[0])
+        if name and min(len(cells), len(below)) > 1:
             time = re.fullmatch(r"(\d{4})-(\d\d)-(\d\d) +(\d\d):(\d\d):(\d\d)", below[1])
             if time and is_number(cells[1]):
                 year, month, day, hour, minute, second = map(int, time.groups())
                 clock_s = datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
-                extremes.append((cells[0].replace("?", "A"), cell_number(cells[1]) or 0.0, clock_s))
+                extremes.append((f"LA{name[1]}", cell_number(cells[1]) or 0.0, clock_s))
     return Vendor(
         "Larson Davis time history",
         f"Larson Davis {meter[1]}" if meter else "Larson Davis",

@@ -1,6 +1,7 @@
 import sys
 from collections.abc import Callable
 from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,7 @@ def levels(step: str | None, bands: bool, **common: Any) -> None:
       station export levels --db north.db --from 2026-05-14 --to 2026-05-15 > day.csv
     """
     with progress("Exporting", shown=bool(common["output"])) as advance:
-        _deliver(lambda *what: export.export_levels(*what, step, bands, advance), **common)
+        _deliver(partial(export.export_levels, step=step, bands=bands, progress=advance), **common)
 
 
 @command.command()

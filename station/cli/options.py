@@ -19,7 +19,7 @@ EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
-class Parsed(click.ParamType):
+class Parsed(click.ParamType[Any]):
     """A value read by a function that raises ValueError with the mend."""
 
     def __init__(self, name: str, parse: Callable[[str], Any]) -> None:

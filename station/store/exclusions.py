@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers.errors import InputError
 from station.store import outbox
@@ -42,7 +42,7 @@ def revoke_exclusion(store: Store, exclusion_id: int) -> Exclusion:
         if not found:
             raise InputError(f"{store.path} has no exclusion number {exclusion_id}.")
         if found[0].revoked_s is None:
-            put_exclusion(store, Exclusion(**vars(found[0]) | {"revoked_s": time.time()}))
+            put_exclusion(store, replace(found[0], revoked_s=time.time()))
         return _select(store, "id = ?", exclusion_id)[0]
 
 

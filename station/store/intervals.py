@@ -283,7 +283,12 @@ def move_intervals(
 def drop_intervals_before(store: Store, time_s: float) -> int:
     """Retention: remove intervals and keep their minutes. Returns how many went."""
     minute_us = to_us(time_s) // MINUTE_US * MINUTE_US
-    # The interval that straddles the edge stays, as the first whole minute is summed from it.
-    return store.execute(
-        "DELETE FROM intervals WHERE time_us < ?", _first_reaching(store, minute_us)
-    ).rowcount
+    with store.transaction():
+        # A minute keeps all of its intervals or none, so one that straddles the edge is trimmed.
+        store.execute(
+            "UPDATE intervals SET time_us = ?1, duration_us = time_us + duration_us - ?1,"
+            " history = NULL WHERE time_us = ?2 AND time_us < ?1",
+            minute_us,
+            _first_reaching(store, minute_us),
+        )
+        return store.execute("DELETE FROM intervals WHERE time_us < ?", minute_us).rowcount

@@ -71,9 +71,7 @@ class _Reader:
     def _crumbs(self, crumbs: _Ranges) -> Iterator[Summary]:
         """Parts of minutes: from intervals, or as a share of a minute that has none."""
         first_us = self.store.value("SELECT min(time_us) FROM intervals")
-        edge_us = 2**62 if first_us is None else -(-first_us // MINUTE_US) * MINUTE_US
-        if first_us is not None and not self._is_thinned(edge_us - MINUTE_US):
-            edge_us -= MINUTE_US
+        edge_us = 2**62 if first_us is None else first_us // MINUTE_US * MINUTE_US
         early = crumbs[0] < edge_us
         coarse = crumbs[0][early], np.minimum(crumbs[1][early], edge_us)
         for batch in self._rollups(MINUTE_US, (coarse[0] // MINUTE_US * MINUTE_US, coarse[1])):
@@ -86,16 +84,6 @@ class _Reader:
             own = slice(*np.searchsorted(fine[0], [start_us, end_us]))
             for rows in interval_batches(self.store, start_us / 1e6 - 4, end_us / 1e6):
                 yield self._reduced(self._of(rows), (fine[0][own], fine[1][own]))
-
-    def _is_thinned(self, minute_us: int) -> bool:
-        """Whether retention took intervals from this minute."""
-        measured_us, left_us = self.store.execute(
-            "SELECT (SELECT duration_us FROM minutes WHERE time_us = ?1),"
-            " (SELECT total(min(duration_us, ?2 - time_us)) FROM intervals WHERE time_us < ?2)",
-            minute_us,
-            minute_us + MINUTE_US,
-        ).fetchone()
-        return bool((measured_us or 0) > left_us + 10_000)
 
     def _of(self, rows: Intervals) -> Summary:
         if not self.spectra:

@@ -1,0 +1,106 @@
+import contextlib
+import zipfile
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from drivers.errors import InputError
+from drivers.tables import read_table
+
+COLUMNS = {"type": ["тип поезда"], "length_m": ["длина"], "level_dba": ["уровень звука"]}
+ROWS = [("Грузовой", 840, 80.5), ("Электропоезд", 120, 85)]
+RUSSIAN = "Тип поезда;Длина, м;Уровень звука, дБА\nГрузовой;840;80,5\nЭлектропоезд;120;85\n"
+CLEAN = "type,length_m,level_dba\nГрузовой,840,80.5\nЭлектропоезд,120,85\n"
+
+
+def read(path):
+    table = read_table(path, COLUMNS, ["level_dba"])
+    return [(row.text("type"), row.number("length_m"), row.number("level_dba")) for row in table]
+
+
+def saved(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "trains.csv").write_bytes(text.encode(encoding))
+    return tmp_path / "trains.csv"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1251", "cp866"])
+def test_encodings(tmp_path, encoding):
+    assert read(saved(tmp_path, RUSSIAN, encoding)) == ROWS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t").replace("type", "TYPE "),
+        CLEAN.replace(",", ", ").replace("\n", ",\n\n"),
+        CLEAN.replace("dba\n", "dba\n,m,dBA\n") + "Total,960,\n",
+        "sep=;\nУровень звука, форма 5\n;;\n" + RUSSIAN.replace("дБА\n", "дБА\n1;2;3\n"),
+        RUSSIAN.replace("Уровень звука, дБА", '"Уро-\nвень звука,\nдБА"'),
+        RUSSIAN.replace("Тип поезда;Длина, м;Уровень", "Тип поезда;Длина;Уровень\n;;"),
+    ],
+)
+def test_layouts(tmp_path, text):
+    assert read(saved(tmp_path, text)) == ROWS
+
+
+def test_a_workbook_with_a_cover_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Протокол"])
+    sheet = book.create_sheet("Поезда")
+    for row in [["Форма 5"], [], ["type", "length_m", "level_dba"], *ROWS]:
+        sheet.append(row)
+    book.save(tmp_path / "trains.xlsx")
+    assert read(tmp_path / "trains.xlsx") == ROWS
+
+
+def test_a_ditto_mark_swallows_no_rows(tmp_path):
+    rows = read(saved(tmp_path, 'type,level_dba\nemu,80\n",81\n",82\n'))
+    assert rows == [("emu", None, 80), ('"', None, 81), ('"', None, 82)]
+
+
+def test_one_column_with_decimal_commas(tmp_path):
+    assert [row[2] for row in read(saved(tmp_path, "level_dba\n65,5\n70\n"))] == [65.5, 70]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("80.5", "loud"), r"trains.csv, line 2, column 'level_dba': 'loud' is not a"),
+        (CLEAN.replace("80.5", "80,5"), "line 2: it has more cells than the header"),
+        (CLEAN.replace("840", '"1,200"'), "may be 1200 or a fraction"),
+        (RUSSIAN.replace("840", "1.200"), "may be 1200 or a fraction"),
+        (CLEAN.replace("level_dba", "noise"), "no column is headed 'level_dba'"),
+        (CLEAN.replace("length_m", "level_dba"), "could be the column level_dba"),
+        (CLEAN.replace("Грузовой", '"Грузовой'), "line 2: a quote is never closed"),
+        ("type,level_dba\n", "no rows under the header"),
+        ("", "is empty"),
+        ("x" * 200_000, "longer than the limit"),
+    ],
+    ids=lambda value: value[-25:],
+)
+def test_refusals(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(saved(tmp_path, text))
+
+
+def test_a_workbook_that_unpacks_hugely_is_refused(tmp_path):
+    with (
+        zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book,
+        book.open("xl/sharedStrings.xml", "w") as part,
+    ):
+        for _ in range(101):
+            part.write(bytes(1 << 20))
+    with pytest.raises(InputError, match="limit of 100 MiB"):
+        read(tmp_path / "big.xlsx")
+
+
+@given(st.binary(max_size=40), st.integers(0, len(CLEAN.encode())))
+def test_any_damage_is_read_or_refused(tmp_path_factory, junk, place):
+    path = tmp_path_factory.mktemp("table") / "trains.csv"
+    path.write_bytes(CLEAN.encode()[:place] + junk + CLEAN.encode()[place:])
+    with contextlib.suppress(InputError):
+        assert all(level is None or abs(level) < float("inf") for *_, level in read(path))
