@@ -1,11 +1,13 @@
 """A log's rows as numbers, some thousands at a time."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import islice
+from itertools import filterfalse, islice
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,8 @@ from dsp.intervals import Flag
 # A block has a row for each of the log's, with these columns and then the levels and bands.
 LINE, TIME, OFFSET, DURATION, FLAGS, LEVELS = range(6)
 
-_BLOCK_CELLS = 200_000
+_BATCH_ROWS, _BLOCK_CELLS = 500, 200_000
+_MOST_REMEMBERED = 50_000
 _NO_VALUE_BELOW_DB, _HIGHEST_DB = -99.0, 200.0
 _NOT_SET = re.compile(r"[-/ ]*|-+/.*|0+(\.0*)?|no|false|нет|ok", re.IGNORECASE)
 
@@ -34,15 +37,27 @@ class RowReader:
         self.skipped: Counter[str] = Counter()
         self._indexes = [level.index for level in layout.levels]
         self._indexes += layout.bands.indexes.values() if layout.bands else ()
+        self._known_levels: dict[str, float] = {}
         self._stamp_of = stamp_getter(layout.stamp)
         self._stamps = StampReader(layout.spelling, date_order, self._all_stamps)
         self._end_stamps = StampReader(layout.spelling, date_order, self._all_stamps)
 
     def blocks(self) -> Iterator[Floats]:
-        rows, size = self._stamped_rows(), max(_BLOCK_CELLS // max(len(self.layout.headings), 8), 1)
-        while batch := list(islice(rows, size)):
-            lines, stamps, cells = zip(*batch, strict=True)
-            block = np.full((len(batch), LEVELS + len(self._indexes)), np.nan)
+        """Small batches die young, which spares the garbage collector; blocks gather them."""
+        batches, width = self._batches(), LEVELS + len(self._indexes)
+        while some := list(islice(batches, _BLOCK_CELLS // (_BATCH_ROWS * width))):
+            yield np.vstack(some)
+
+    def _batches(self) -> Iterator[Floats]:
+        rows = self._data_rows()
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            lines, cells = zip(*batch, strict=True)
+            stamps: Any = self._stamps.read_alike(list(map(self._stamp_of, cells)))
+            if stamps is None:
+                if not (stamped := list(self._stamped_rows(batch))):
+                    continue
+                lines, stamps, cells = zip(*stamped, strict=True)
+            block = np.full((len(lines), LEVELS + len(self._indexes)), np.nan)
             block[:, LINE], block[:, TIME:DURATION] = lines, stamps
             for place, index in enumerate(self._indexes):
                 block[:, LEVELS + place] = self._levels(lines, cells, index)
@@ -66,9 +81,11 @@ class RowReader:
     def _all_stamps(self) -> Iterator[str]:
         return (self._stamp_of(cells) for _, cells in self._data_rows())
 
-    def _stamped_rows(self) -> Iterator[tuple[int, tuple[float, float], list[str]]]:
+    def _stamped_rows(
+        self, rows: list[NumberedRow]
+    ) -> Iterator[tuple[int, tuple[float, float], list[str]]]:
         read, stamp_of = self._stamps.read, self._stamp_of
-        for line, cells in self._data_rows():
+        for line, cells in rows:
             try:
                 yield line, read(stamp_of(cells)), cells
             except AmbiguousDate as error:
@@ -91,16 +108,15 @@ class RowReader:
 
     def _levels(self, lines: Sequence[int], cells: Sequence[list[str]], index: int) -> Floats:
         texts = list(map(itemgetter(index), cells))
-        try:
-            levels_db = np.array(texts, np.float64)
-        except ValueError:
-            known: dict[str, float | None] = {}
-            for text in dict.fromkeys(texts):
-                try:
-                    known[text] = cell_number(text)
-                except ValueError:
-                    raise self._bad(lines[texts.index(text)], index, text, "a level") from None
-            levels_db = np.array([known[text] for text in texts], np.float64)
+        known = self._known_levels
+        if len(known) > _MOST_REMEMBERED:
+            known.clear()
+        for text in filterfalse(known.__contains__, texts):
+            try:
+                known[text] = _level(text)
+            except ValueError:
+                raise self._bad(lines[texts.index(text)], index, text, "a level") from None
+        levels_db = np.fromiter(map(known.__getitem__, texts), np.float64, len(texts))
         if (too_high := np.flatnonzero(levels_db > _HIGHEST_DB)).size:
             raise self._bad(lines[too_high[0]], index, texts[too_high[0]], "a level in decibels")
         levels_db[levels_db <= _NO_VALUE_BELOW_DB] = np.nan
@@ -143,6 +159,14 @@ class RowReader:
         block[:, FLAGS] = flags | column("under_range", _is_set) * Flag.UNDER_RANGE
         invalid = np.broadcast_to(column("invalid", _is_set) > 0, len(block))
         block[invalid, LEVELS:] = np.nan
+
+
+def _level(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        number = cell_number(text)
+        return math.nan if number is None else number
 
 
 def _is_set(text: str) -> int:

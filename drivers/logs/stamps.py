@@ -5,12 +5,17 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from datetime import date
 from enum import Enum, auto
+from functools import lru_cache
+from itertools import chain
 from math import nan
 from operator import itemgetter
+
+import numpy as np
 
 from drivers.recording import DateOrder
 from drivers.text import parse_number
 from drivers.times import EARLIEST_YEAR, LATEST_YEAR, find_zone
+from dsp.arrays import Floats
 
 DAY_S = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -82,6 +87,12 @@ def _date_parts(text: str) -> tuple[int, int, int, DateOrder | None] | None:
     return None
 
 
+@lru_cache
+def _offset_s(zone: str) -> float:
+    offset = find_zone(_ZONE_WORDS.get(zone, zone)).utcoffset(None) if zone else None
+    return nan if offset is None else offset.total_seconds()
+
+
 class StampReader:
     """`read` gives the clock's seconds from 1970, and its offset from UTC or NaN."""
 
@@ -94,13 +105,30 @@ class StampReader:
         self._last_clock_s: float | None = None
         self.read = self._calendar if spelling is Spelling.CALENDAR else self._dateless
 
+    def read_alike(self, texts: list[str]) -> Floats | None:
+        """Many stamps at once, a row each. None unless all are laid out as the first one is."""
+        if self._spelling is not Spelling.CALENDAR:
+            return None
+        cut = len(_split(texts[0])[0])
+        days, clocks = [text[:cut] for text in texts], [text[cut:] for text in texts]
+        try:
+            pairs = [self._clocks.get(clock) or self._clock(clock) for clock in clocks]
+            days_s = {day: self._known_day_s(day) for day in dict.fromkeys(days)}
+        except ValueError:
+            return None
+        stamps = np.fromiter(chain.from_iterable(pairs), np.float64).reshape(-1, 2)
+        stamps[:, 0] += np.fromiter(map(days_s.__getitem__, days), np.float64)
+        return stamps
+
     def _calendar(self, text: str) -> tuple[float, float]:
         day, clock = _split(text)
-        day_s = self._days.get(day)
-        if day_s is None:
-            day_s = self._days[day] = self._day_s(day)
         clock_s, offset_s = self._clocks.get(clock) or self._clock(clock)
-        return day_s + clock_s, offset_s
+        return self._known_day_s(day) + clock_s, offset_s
+
+    def _known_day_s(self, day: str) -> float:
+        if day not in self._days:
+            self._days[day] = self._day_s(day)
+        return self._days[day]
 
     def _dateless(self, text: str) -> tuple[float, float]:
         if self._spelling is Spelling.CLOCK:
@@ -137,8 +165,7 @@ class StampReader:
         seconds = hours * 3600 + int(found[2]) * 60 + float(f"{found[3] or 0}.{found[4] or 0}")
         if seconds > DAY_S:
             raise ValueError("no time of day")
-        offset = find_zone(_ZONE_WORDS.get(zone, zone)).utcoffset(None) if zone else None
-        result = seconds, nan if offset is None else offset.total_seconds()
+        result = seconds, _offset_s(zone)
         if len(self._clocks) < _MOST_REMEMBERED:
             self._clocks[text] = result
         return result
