@@ -7,6 +7,9 @@ few d/v, a long source has a plateau, and the plateau cannot change faster than 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from dsp.arrays import Floats
 from dsp.bands import OCTAVES_HZ
 from dsp.decibel import energy_sum, to_energy, to_level
 from dsp.events.event import Category, Event, Kind
@@ -16,40 +19,45 @@ from dsp.events.shape import Outline, count_dips
 from dsp.events.speed import FASTEST_MS
 
 _NEAR_M = 7.5  # assumed where the distance is not given, since it rules out the least
-_FLANK_DB = 15.0
-# Between 15 dB and 3 dB below the plateau, the steepest real source (a line of dipoles) moves
-# this many distances.
-_FLANK_DISTANCES = 1.5
-_FREIGHT_TOP_MS = 36.0
+_FLANK_DB = 20.0
+_FREIGHT_TOP_MS = 40.0
+# How plain a train's plateau must be, by its duration. A single hump that is short is more likely
+# a car, and one that is long an aircraft.
+_BODIES_S = (1.0, 2.0, 3.0, 5.0, 10.0)
+_LEAST_SQUARENESS = (0.66, 0.57, 0.49, 0.43, 0.5)
 
 
 @dataclass(frozen=True)
 class Traits:
-    rise_s: float | None  # over _FLANK_DB; None where too little of the flank was seen
+    step_s: float
+    rise_s: float | None  # from _FLANK_DB down to the body; None if too little of it was seen
     fall_s: float | None
     body_s: float  # within 3 dB of the plateau
     wide_s: float  # within 10 dB
-    spikiness_db: float  # the energy mean of the loud part over its median
+    spikiness_db: float  # how far a second's energy mean lies above its typical row
     dips: int
+    dies_away: bool  # a clap at the start, and a rumble that fades
 
     @staticmethod
     def of(history: History, outline: Outline, distance_m: float) -> "Traits":
+        step_s = history.step_s
+        wide_from_s, wide_to_s = outline.rise_s(10), outline.fall_s(10)
+        loud = history.between(wide_from_s - step_s / 2, wide_to_s + step_s / 2)
+        slow_db = to_level(running_mean(to_energy(loud.level_db), round(1 / step_s)))
+        # Smoothing would give even a switch a flank.
+        sharp = outline.unsmoothed()
         head_db = min(outline.head_depth_db() - 0.5, _FLANK_DB)
         tail_db = min(outline.tail_depth_db() - 0.5, _FLANK_DB)
-        step_s = history.step_s
-        loud = history.between(outline.rise_s(10) - step_s / 2, outline.fall_s(10) + step_s / 2)
-        slow_db = to_level(running_mean(to_energy(loud.level_db), round(1 / step_s)))
-        fine = history.step_s < 0.3
-        # The rows and their smoothing give even a switch a flank of this length.
-        blur_s = 2 * step_s if fine else step_s / 2
         return Traits(
-            _flank_s(outline.rise_s() - outline.rise_s(head_db) - blur_s, head_db),
-            _flank_s(outline.fall_s(tail_db) - outline.fall_s() - blur_s, tail_db),
+            step_s,
+            _flank_s(sharp.rise_s() - sharp.rise_s(head_db), head_db),
+            _flank_s(sharp.fall_s(tail_db) - sharp.fall_s(), tail_db),
             max(outline.width_s(), step_s / 2),
-            max(outline.width_s(10), step_s),
-            middle_value(slow_db - loud.level_db) if fine else 0.0,
+            max(wide_to_s - wide_from_s, step_s),
+            middle_value(slow_db - loud.level_db) if step_s < 0.3 else 0.0,
             # Close to the track, single bogies and cars stand out.
-            count_dips(slow_db, 5.0 if distance_m >= 15 else 9.0),
+            count_dips(slow_db, 6.0 if distance_m >= 15 else 11.0),
+            _dies_away(slow_db),
         )
 
     @property
@@ -63,8 +71,22 @@ class Traits:
         return sum(flanks_s) / len(flanks_s) if flanks_s else None
 
 
+def _dies_away(level_db: Floats) -> bool:
+    if (third := len(level_db) // 3) < 1 or level_db.argmax() >= third:
+        return False
+    early, middle, late = (middle_value(level_db[n * third :][:third]) for n in range(3))
+    return bool(level_db.max() > middle + 10 and early > middle + 3 and middle > late + 2)
+
+
+def _flank_distances(depth_db: float) -> float:
+    """How many distances away the steepest real source, a line of dipoles, is this far down."""
+    return math.cbrt(2 / (3 * math.pi) * 10 ** (depth_db / 10)) - 0.25
+
+
 def _flank_s(time_s: float, depth_db: float) -> float | None:
-    return max(time_s, 0.01) * (_FLANK_DB - 3) / (depth_db - 3) if depth_db >= 8 else None
+    if depth_db < 8:
+        return None
+    return max(time_s, 0.01) * _flank_distances(_FLANK_DB) / _flank_distances(depth_db)
 
 
 def kind_of(event: Event, history: History, outline: Outline, rules: Rules) -> Kind:
@@ -72,7 +94,7 @@ def kind_of(event: Event, history: History, outline: Outline, rules: Rules) -> K
         return Kind.OTHER
     distance_m = rules.distance_m or _NEAR_M
     traits = Traits.of(history, outline, distance_m)
-    if not _moves_past(traits, distance_m) or _is_rain(event):
+    if not _moves_past(traits, distance_m) or _is_weather(event, traits):
         return Kind.OTHER
     if rules.source == "road":
         return Kind.VEHICLE
@@ -90,21 +112,30 @@ def rail_kind(rules: Rules) -> Kind:
 
 
 def _moves_past(traits: Traits, distance_m: float) -> bool:
-    if traits.spikiness_db > 2.5:  # barking, hammering
+    if traits.spikiness_db > 2.5 or traits.dies_away:  # barking, hammering, thunder
         return False
     if traits.rise_s and traits.fall_s and traits.fall_s > 6 * traits.rise_s:  # thunder, a bang
         return False
     if traits.flank_s is None:
         return True
     # A machine starts and stops more sharply than any train of its duration could.
-    least_speed_ms = _FLANK_DISTANCES * distance_m / traits.flank_s
-    longest_m = 800.0 if least_speed_ms > _FREIGHT_TOP_MS else 4000.0
+    flank_m = _flank_distances(_FLANK_DB) * distance_m
+    if min(traits.rise_s or math.inf, traits.fall_s or math.inf) < flank_m / (2 * FASTEST_MS):
+        return False
+    least_speed_ms = flank_m / traits.flank_s
+    if traits.flank_s < 2 * traits.step_s:  # it may be sharper still
+        longest_m = 1400.0 if traits.step_s < 0.3 else 900.0
+    else:  # cuttings and houses steepen a slow train's flanks
+        longest_m = 2000.0 if least_speed_ms > _FREIGHT_TOP_MS else 12_000.0
     return least_speed_ms < FASTEST_MS and least_speed_ms * traits.body_s < longest_m
 
 
-def _is_rain(event: Event) -> bool:
-    """A quiet hiss: rolling noise has its energy lower."""
-    return _excess_db(event, (4000, 8000), (250, 500)) > 6 and (event.pass_level_db or 0) < 70
+def _is_weather(event: Event, traits: Traits) -> bool:
+    """Rain hisses and wind rumbles. Rolling noise lies between them, and is mostly louder."""
+    level_db = event.pass_level_db or 0
+    hiss = _excess_db(event, (4000, 8000), (250, 500)) > 6
+    rumble = _excess_db(event, (63, 125), (500, 1000)) > 12
+    return (hiss and level_db < 70) or (rumble and level_db < 80 and traits.squareness < 0.7)
 
 
 def _flies(traits: Traits, shortest_s: float) -> bool:
@@ -118,14 +149,16 @@ def _runs_on_rails(event: Event, traits: Traits, rules: Rules) -> bool:
     if traits.dips > traits.wide_s / 20:  # a string of cars, gusts, rolls of thunder
         return False
     # Tyre noise peaks at 1 kHz. Steel wheels and drives usually put more into 250 and 500 Hz.
-    steel = _excess_db(event, (250, 500), (1000, 2000)) > 3
-    if rules.source == "tram":
-        return traits.wide_s >= (2.5 if steel else 4.0) or traits.squareness >= 0.6
-    if traits.squareness >= 0.6:
-        return traits.body_s >= 1.0
-    if steel:
-        return traits.wide_s >= 4.0 and (traits.squareness >= 0.42 or traits.wide_s < 12)
-    return traits.body_s >= 3.0 and traits.squareness >= 0.42
+    steel = _excess_db(event, (250, 500), (1000, 2000)) > 6
+    if rules.source == "tram" and (event.time_within_10db_s or 0) >= (2.5 if steel else 4.0):
+        return True
+    if steel and 4.0 <= traits.wide_s < 12:
+        return True
+    # Far from the track, every train is a single slow hump.
+    body_s = min(traits.body_s, 5.0) if (rules.distance_m or 0) > 50 else traits.body_s
+    return body_s >= 0.7 and traits.squareness >= float(
+        np.interp(body_s, _BODIES_S, _LEAST_SQUARENESS)
+    )
 
 
 def _kind_anywhere(event: Event, traits: Traits, rules: Rules) -> Kind:

@@ -17,6 +17,13 @@ class Envelopes:
     time_s: Floats
     power: Floats  # frames by channels by bands
 
+    def unbroken_around(self, time_s: float) -> "Envelopes":
+        breaks = np.flatnonzero(np.abs(np.diff(self.time_s) - STEP_S) > STEP_S / 2) + 1
+        edges = np.concatenate(([0], breaks, [len(self.time_s)]))
+        run = int((self.time_s[breaks] <= time_s).sum())
+        rows = slice(edges[run], edges[run + 1])
+        return Envelopes(self.time_s[rows], self.power[rows])
+
 
 class EnvelopeRecorder:
     def __init__(self) -> None:

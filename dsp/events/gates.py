@@ -6,7 +6,7 @@ time that changes no faster than a train's speed can.
 
 import heapq
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,8 +22,8 @@ from dsp.events.speed import (
 )
 
 LATENCY_S = 5.0  # edges may arrive this much later than the levels
-_QUIET_S = 10.0  # 20 m between two bogies, at the slowest speed
-_STUCK_S = 600.0
+_QUIET_S = 10.0  # 20 m between two bogies, at walking pace
+STUCK_S = 600.0
 _MOST_EDGES = 200_000  # waiting for levels; ten days of a busy line
 _MOST_PULSES = 5000  # in one passage; the longest trains have 2000 axles
 _OVERHANGS_M = 5.0  # both ends of a train beyond its outer axles
@@ -46,7 +46,7 @@ class Passage:
     start_s: float
     end_s: float
     timing: Timing | NoTiming
-    certain: bool  # False for a few pulses that a bird or a walker could have made
+    certain: bool  # False for what a bird, a walker or a faulty sensor could have made
 
 
 class GateTracker:
@@ -93,7 +93,7 @@ class GateTracker:
         )
         if self._start_s < math.inf:
             cut = NoTiming("the measurement ended while the train was at the gates")
-            passages.append(self._close(self._latest_s, cut if under_way else None))
+            passages.append(self._close(now_s, cut) if under_way else self._close(self._latest_s))
         return passages
 
     def _take(self, time_s: float, gate: int, active: bool) -> None:
@@ -119,19 +119,18 @@ class GateTracker:
         between_gates = not all(self._pulses)
         wait_s = _QUIET_S + (self._rules.baseline_m / SLOWEST_MS if between_gates else 0.0)
         over_s = math.inf if blocked else self._latest_s + wait_s
-        stuck_s = self._start_s + _STUCK_S
+        stuck_s = self._start_s + STUCK_S
         if max(map(len, self._pulses)) <= _MOST_PULSES:
             if now_s < min(over_s, stuck_s):
                 return []
             if over_s <= stuck_s:
                 return [self._close(self._latest_s)]
         stuck = NoTiming("a gate stayed active: a standing train, or a faulty sensor")
-        return [replace(self._close(self._start_s, stuck), certain=False)]
+        return [self._close(min(stuck_s, now_s), stuck)]
 
     def _close(self, end_s: float, refusal: NoTiming | None = None) -> Passage:
         timing = refusal or time_passage(self._pulses[0], self._pulses[1], self._rules)
-        fewer, more = sorted(map(len, self._pulses))
-        certain = isinstance(timing, Timing) or fewer > 1 or more > 3
+        certain = isinstance(timing, Timing) or (not refusal and min(map(len, self._pulses)) > 1)
         passage = Passage(self._start_s, end_s, timing, certain)
         self._pulses, self._blocked, self._start_s = ([], []), [False, False], math.inf
         return passage

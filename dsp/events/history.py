@@ -1,6 +1,7 @@
 """The A-weighted level history at the finest step that the source gives."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,15 +55,15 @@ class History:
         first, last = self.middle_s.searchsorted((start_s, end_s))
         return self[first:last]
 
-    @property
+    @cached_property
     def middle_s(self) -> Floats:
         return (self.start_s + self.end_s) / 2
 
-    @property
+    @cached_property
     def duration_s(self) -> Floats:
         return self.end_s - self.start_s
 
-    @property
+    @cached_property
     def step_s(self) -> float:
         return middle_value(self.duration_s)
 

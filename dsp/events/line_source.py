@@ -1,47 +1,149 @@
-"""A train as an even line of incoherent sources."""
+"""Where a train begins and ends, from a line of uneven cars fitted to its pass-by.
+
+The half-power points will not do: a short train's pass-by is much wider than the train, and a
+quiet last car hides beneath its neighbours.
+"""
+
+import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dsp.arrays import Floats
 
+_SOUND_MS = 343.0
+_CAR_M = 20.0
+_MOST_CARS = 40
+_NEPERS_PER_DB = math.log(10) / 10
+_UNEVEN = 2.0 * _NEPERS_PER_DB  # the usual scatter of cars
+_MISFIT = 0.4 * _NEPERS_PER_DB  # what noise and the model's simplicity leave at each point
+_END_SPREAD_M = 15.0
+# The unknowns are the head, the tail, n in the directivity cos^n, the log of the distance, the
+# absorption per 100 m, the background, the power of the speed in the emission and the log of the
+# level. Each car's own log gain follows them.
+_SHARED = 8
+_ANGLES = np.linspace(-math.pi / 2, math.pi / 2, 401)
 
-def line_energy(
-    head_m: ArrayLike, length_m: ArrayLike, distance_m: float, dipole_share: ArrayLike
-) -> Floats:
-    """Mean square pressure with the head this far past the microphone; 1 for an endless train.
 
-    A dipole radiates as cos² of the angle from the normal to the track. Real trains lie between
-    that and no directivity.
+def fit_ends_m(
+    travelled_m: Floats,
+    speed_ms: Floats,
+    energy: Floats,
+    rough_m: tuple[float, float],
+    distance_m: float,
+    distance_is_known: bool,
+) -> tuple[float, float]:
+    """The values of `travelled_m` at which the head and the tail are abreast.
+
+    `energy` is in units of the quietest moment's, and `rough_m` are its half-power points.
     """
+    # A point for each third of a distance, but no more than a long train needs.
+    size = len(energy) // int(np.clip(np.ptp(travelled_m) / (distance_m / 3), 16, 400))
+    along_m, speed_ms, energy = (
+        values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
+        for values in (travelled_m, speed_ms, energy)
+    )
+    # At half power an even line of length l is sqrt(l² + (k d)²) wide: k is 2 for monopoles and
+    # about 1.3 for dipoles.
+    width_m = rough_m[1] - rough_m[0]
+    length_m = math.sqrt(max(width_m**2 - (1.6 * distance_m) ** 2, (width_m / 2) ** 2, 1))
+    ends_m = (sum(rough_m) - length_m) / 2, (sum(rough_m) + length_m) / 2
+    line = _Line(along_m, speed_ms, energy, ends_m, distance_m, distance_is_known)
+    _, head_m, tail_m = min(line.fit(stretch_m) for stretch_m in (0.0, _CAR_M))
+    return head_m, tail_m
 
-    def up_to(along_m: ArrayLike) -> Floats:
-        tangent = np.asarray(along_m) / distance_m
-        return np.asarray(
-            np.arctan(tangent) + np.multiply(dipole_share, tangent / (1 + tangent**2))
-        )
 
-    return (up_to(head_m) - up_to(np.subtract(head_m, length_m))) / np.pi
+def _integral_of_directivity(cosine_power: float) -> Floats:
+    between = np.cos((_ANGLES[1:] + _ANGLES[:-1]) / 2) ** cosine_power
+    return np.append(0, between.cumsum()) * (_ANGLES[1] - _ANGLES[0])
 
 
-def length_from_widths(
-    widths_m: Floats, downs_db: Floats, distance_m: float, distance_is_known: bool
-) -> float:
-    """The length of the line whose pass-by is this wide at these depths below its top.
+class _Line:
+    def __init__(
+        self,
+        along_m: Floats,
+        speed_ms: Floats,
+        energy: Floats,
+        ends_m: tuple[float, float],
+        distance_m: float,
+        distance_is_known: bool,
+    ) -> None:
+        self._along_m, self._log_measured = along_m, np.log(energy)
+        self._relative_speed = speed_ms / speed_ms.mean()
+        self._mach = min(float(speed_ms.mean()) / _SOUND_MS, 0.4)
+        # Near the track single bogies are heard, which even cars do not explain.
+        self._misfit = _MISFIT * float(np.clip(_CAR_M / distance_m, 1, 2) ** 2)
+        length_m = ends_m[1] - ends_m[0]
+        cars = int(np.clip(round(length_m / _CAR_M), 1, _MOST_CARS))
+        end_spread_m = _END_SPREAD_M + 0.02 * length_m
+        # What is likely before looking: a value and its spread for each unknown.
+        self._expected, self._spread = np.array(
+            [
+                (ends_m[0], end_spread_m),
+                (ends_m[1], end_spread_m),
+                (1.0, 0.8),
+                (math.log(distance_m), 0.04 if distance_is_known else 0.7),
+                (0.1, 0.2),
+                (0.7, 0.5),
+                (1.5, 1.5),
+                (np.quantile(self._log_measured, 0.8), 100),
+                *[(0, _UNEVEN)] * cars,
+            ]
+        ).T
 
-    A short train's pass-by is much wider than the train. How much depends on its directivity,
-    which the lower widths reveal.
-    """
-    lengths = np.linspace(0.1, 8, 80)[:, None, None]  # all in distances
-    shares = np.linspace(0, 1, 11)[None, :, None]
-    beyond = np.linspace(0, 14, 141)
-    energy = line_energy(lengths / 2 + beyond, lengths, 1.0, shares)
-    depth_db = -10 * np.log10(energy / energy[..., :1]).reshape(-1, len(beyond))
-    model = np.log([2 * np.interp(downs_db, row, beyond) for row in depth_db])
-    misfit = np.log(widths_m / distance_m) - model
-    scale = np.zeros(len(model)) if distance_is_known else misfit.mean(axis=1)
-    # Widths are good to about 5 %. The priors settle what they leave open.
-    cost = ((misfit - scale[:, None]) ** 2).sum(axis=1) / 0.05**2 + (scale / 0.7) ** 2
-    likelihood = np.exp((cost.min() - cost) / 2)
-    candidates_m = np.repeat(lengths.ravel(), shares.size) * distance_m * np.exp(scale)
-    return float(likelihood @ candidates_m / likelihood.sum())
+    def _cars(self, values: Floats) -> Floats:
+        """Each car's energy at each point."""
+        head_m, tail_m, cosine_power, log_distance, absorption = values[:5]
+        distance_m, mach = math.exp(log_distance), self._mach
+        joints_m = np.linspace(head_m, tail_m, len(values) - _SHARED + 1)
+        # Times count from the arrival of the sound that left abreast. At other angles it has
+        # further to go, and the source is louder towards its front.
+        now = (self._along_m[:, None] - joints_m) / distance_m + mach
+        then = (now - mach * np.sqrt(now**2 + 1 - mach**2)) / (1 - mach**2)
+        swept = np.interp(np.arctan(then), _ANGLES, _integral_of_directivity(cosine_power))
+        middle = (then[:, :-1] + then[:, 1:]) / 2
+        paths = np.sqrt(1 + middle**2)
+        kept = np.exp(-absorption * (paths - 1) * distance_m / 100) / (1 + mach * middle / paths)
+        levels = np.exp(values[_SHARED - 1] + values[_SHARED:]) / math.pi
+        levels = levels * self._relative_speed[:, None] ** values[6]
+        return np.asarray(np.maximum(swept[:, :-1] - swept[:, 1:], 0) * kept * levels)
+
+    def _residuals(self, values: Floats) -> Floats:
+        model = np.log(self._cars(values).sum(axis=1) + values[5] + 1e-9)
+        priors = (values - self._expected) / self._spread
+        return np.concatenate(((model - self._log_measured) / self._misfit, priors))
+
+    def _slopes(self, values: Floats, residuals: Floats) -> Floats:
+        cars = self._cars(values)
+        by_car = cars / (cars.sum(axis=1, keepdims=True) + values[5] + 1e-9) / self._misfit
+        slopes = np.vstack((np.pad(by_car, ((0, 0), (_SHARED, 0))), np.diag(1 / self._spread)))
+        for place, step in enumerate(1e-4 * np.eye(len(values))[:_SHARED]):
+            slopes[:, place] = (self._residuals(values + step) - residuals) / 1e-4
+        return slopes
+
+    def fit(self, stretch_m: float) -> tuple[float, float, float]:
+        """The cost, the head and the tail, by Levenberg and Marquardt's method."""
+        values, damping = self._expected.copy(), 0.01
+        values[:2] += (-stretch_m, stretch_m)
+        residuals = self._residuals(values)
+        for _ in range(25):
+            slopes = self._slopes(values, residuals)
+            normal, gradient = slopes.T @ slopes, slopes.T @ residuals
+            gain = 0.0
+            while damping < 1e4:
+                damped = normal + damping * np.diag(normal.diagonal())
+                trial = self._bounded(values - np.linalg.solve(damped, gradient))
+                after = self._residuals(trial)
+                if (gain := residuals @ residuals - after @ after) > 0:
+                    values, residuals, damping = trial, after, damping / 10
+                    break
+                damping *= 10
+            if gain < 0.02:
+                break
+        return float(residuals @ residuals), float(values[0]), float(values[1])
+
+    def _bounded(self, values: Floats) -> Floats:
+        values[0] = np.clip(values[0], self._along_m[0], self._along_m[-1] - 1)
+        values[1] = np.clip(values[1], values[0] + 1, self._along_m[-1])
+        values[2:6] = values[2:6].clip((-0.5, -1, -0.2, 0), (3, 8, 3, 10))
+        values[6:] = values[6:].clip(-30, 30)
+        return values

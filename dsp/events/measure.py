@@ -11,7 +11,6 @@ from dsp.events.shape import Outline
 from dsp.intervals import Flag, Intervals
 
 _KEPT_DB = 30.0  # below the body, flanks add under 0.1 dB to the exposure
-_WHOLE_DB = 10.0  # ISO 3095: a record starts and ends at least this far down
 
 
 def trimmed(history: History, outline: Outline, roll_s: float) -> History:
@@ -50,13 +49,6 @@ def measure(
         octave_le_db=_octave_exposure_db(intervals, start_s, end_s),
         flags=Flag(int(np.bitwise_or.reduce(intervals.flags))),
         marks=Mark.CUT if _has_hole(history) else NO_MARKS,
-    )
-
-
-def is_cut_short(outline: Outline, at_start: bool, at_end: bool) -> bool:
-    """Whether an end at which the data stops is still loud."""
-    return (at_start and outline.head_depth_db() < _WHOLE_DB) or (
-        at_end and outline.tail_depth_db() < _WHOLE_DB
     )
 
 

@@ -15,8 +15,7 @@ from dsp.decibel import to_level
 from dsp.events.envelope import BAND_EDGES_HZ, STEP_S, Envelopes
 from dsp.events.event import Direction, SpeedMethod
 from dsp.events.history import running_mean
-from dsp.events.line_source import length_from_widths
-from dsp.events.shape import Outline
+from dsp.events.line_source import fit_ends_m
 from dsp.events.speed import SLOWEST_MS, NoTiming, Timing, contradiction
 
 WORST_UNCERTAINTY = 0.025  # expanded; a speed less sure than this is not given
@@ -35,11 +34,10 @@ def time_by_microphones(
     distance_is_known: bool = True,
 ) -> Timing | NoTiming:
     """`head_s` and `tail_s` say roughly when the train passed the first microphone."""
+    envelopes = envelopes.unbroken_around(head_s)
     time_s = envelopes.time_s
     if len(time_s) < 50 or not time_s[0] <= head_s <= tail_s <= time_s[-1]:
-        return NoTiming("too little audio around the train")
-    if np.diff(time_s).max() > 2 * STEP_S or np.diff(time_s).min() <= 0:
-        return NoTiming("the audio has a gap near the train")
+        return NoTiming("the head or the tail is missing from the audio")
     energy = _blend_bands(envelopes, head_s, tail_s)
     rough = np.array([running_mean(channel, round(0.3 / STEP_S)) for channel in energy])
     floors = rough.min(axis=1)
@@ -146,6 +144,7 @@ class _Fit:
         sigma_s = max(min(0.2 * distance_m / abs(speeds_ms).max(), flank_s / 6), STEP_S)
         self._energy = np.array([_smooth(channel, sigma_s / STEP_S) for channel in energy])
         self._floor = float(floors[0])
+        self._raw_energy = running_mean(energy[0], round(sigma_s / STEP_S))
         # Times half-way between the two channels. Points this far apart are nearly independent.
         self._middles_s = np.array([flanks.head_s, flanks.tail_s]) + np.array(delays_s) / 2
         self._overlap = 4  # points for each independent one
@@ -221,16 +220,20 @@ class _Fit:
 
     def timing(self, distance_is_known: bool) -> Timing | NoTiming:
         start_s, end_s = self._flanks.windows_s[0][0], self._flanks.windows_s[1][1]
-        wider = (self._time_s >= 2 * start_s - self._flanks.head_s) & (
-            self._time_s <= 2 * end_s - self._flanks.tail_s
+        time_s = np.linspace(start_s, end_s, 2000)
+        speeds_ms = self._speeds_ms(self._unknowns, time_s)
+        travelled_m = speeds_ms.cumsum() * (time_s[1] - time_s[0])
+        rough_m = np.interp((self._flanks.head_s, self._flanks.tail_s), time_s, travelled_m)
+        ends_m = fit_ends_m(
+            travelled_m,
+            speeds_ms,
+            np.interp(time_s, self._time_s, self._raw_energy) / self._floor,
+            (rough_m[0], rough_m[1]),
+            self._distance_m,
+            distance_is_known,
         )
-        outline = Outline.of(self._time_s[wider], self._energy[0][wider], self._floor)
-        centre_s = np.array([(outline.rise_s() + outline.fall_s()) / 2])
-        passing_ms = float(self._speeds_ms(self._unknowns, centre_s)[0])
-        length_m = self._length_m(outline, passing_ms, distance_is_known)
-        pass_time_s = length_m / passing_ms
-        # The fit's head and tail were the half-power points, which lie outside a short train.
-        ends_s = centre_s + np.array([-0.5, 0.5]) * pass_time_s
+        ends_s = np.interp(ends_m, travelled_m, time_s)
+        length_m, pass_time_s = ends_m[1] - ends_m[0], float(ends_s[1] - ends_s[0])
         times_s = self._baseline_m / self._unknowns[:2]
         for _ in range(3):
             middles_s = ends_s + self._sign * times_s / 2
@@ -246,16 +249,3 @@ class _Fit:
             self._uncertainty,
             length_m,
         )
-
-    def _length_m(self, outline: Outline, speed_ms: float, distance_is_known: bool) -> float:
-        width_m = outline.width_s() * speed_ms
-        if width_m > 5 * self._distance_m:
-            # At half power a line of length l is sqrt(l² + (k d)²) wide: k is 2 for monopoles
-            # and about 1.3 for dipoles.
-            return math.sqrt(width_m**2 - (1.6 * self._distance_m) ** 2)
-        top_db = float(outline.level_db.max())
-        deepest_db = min(outline.head_depth_db(), outline.tail_depth_db(), 10.0)
-        downs_db = np.linspace(2.0, max(deepest_db - 1, 4.0), 4)
-        from_top = Outline(outline.time_s, outline.level_db, top_db, top_db, top_db)
-        widths_m = np.array([from_top.width_s(down_db) for down_db in downs_db]) * speed_ms
-        return length_from_widths(widths_m, downs_db, self._distance_m, distance_is_known)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-STANDARD_DISTANCES_M = {"rail": 25.0, "tram": 7.5, "road": 7.5, "aircraft": 300.0}
+_STANDARD_DISTANCES_M = {"rail": 25.0, "tram": 7.5, "road": 7.5, "aircraft": 300.0}
 
 _SHORTEST_TRAIN_M = 30.0
 _FAST_TRAIN_MS = 70.0
@@ -22,10 +22,14 @@ class Rules:
     split_db: float = 15.0  # a valley this deep parts two events
     train_level_db: float = 65.0  # anything quieter is not a train
 
+    @property
+    def assumed_distance_m(self) -> float:
+        return self.distance_m or _STANDARD_DISTANCES_M.get(self.source or "", 25.0)
+
     @staticmethod
     def for_site(source: str | None, distance_m: float | None, timed: bool = False) -> "Rules":
         """`timed`: gates or a second microphone can vouch for a very short train."""
-        assumed_m = distance_m or STANDARD_DISTANCES_M.get(source or "", 25.0)
+        assumed_m = Rules(source, distance_m).assumed_distance_m
         # A source is loud while it is within about one distance of the nearest point.
         shortest_s = (_SHORTEST_TRAIN_M + 2 * assumed_m) / _FAST_TRAIN_MS
         if source in ("rail", "tram") or (timed and source is None):

@@ -1,6 +1,6 @@
 """The outline of a pass-by: its plateau, its flanks, and the valleys between two of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,27 +21,28 @@ class Outline:
 
     time_s: Floats
     level_db: Floats
+    raw_db: Floats  # before smoothing
     plateau_db: float
-    head_db: float  # the plateau behind the head, which uneven cars make differ from the whole
+    head_db: float  # the plateau behind the head, which loud cars may raise above the whole's
     tail_db: float
 
     @staticmethod
-    def of(time_s: Floats, energy: Floats, background: float) -> "Outline":
+    def of(history: History, background_db: float | None) -> "Outline":
+        background_db = -np.inf if background_db is None else background_db
+        background = 10 ** (background_db / 10)
+        energy = to_energy(history.level_db)
         own = np.maximum(energy - background, max(background / 4, energy.max() * 1e-6))
-        level_db = to_level(own)
-        plateau_db = _plateau_db(level_db, float(to_level(background)))
+        level_db = to_level(running_mean(own, round(_SMOOTHING_S / history.step_s)))
+        plateau_db = _plateau_db(level_db, background_db)
         body = np.flatnonzero(level_db >= plateau_db - _HALF_DB)
         first, last = int(body[0]), int(body[-1]) + 1
         third = max((last - first) // 3, 1)
         head_db = max(plateau_db, middle_value(level_db[first : first + third]))
         tail_db = max(plateau_db, middle_value(level_db[last - third : last]))
-        return Outline(time_s, level_db, plateau_db, head_db, tail_db)
+        return Outline(history.middle_s, level_db, to_level(own), plateau_db, head_db, tail_db)
 
-    @staticmethod
-    def of_history(history: History, background_db: float | None) -> "Outline":
-        energy = running_mean(to_energy(history.level_db), round(_SMOOTHING_S / history.step_s))
-        background = 0.0 if background_db is None else 10 ** (background_db / 10)
-        return Outline.of(history.middle_s, energy, background)
+    def unsmoothed(self) -> "Outline":
+        return replace(self, level_db=self.raw_db)
 
     def rise_s(self, down_db: float = _HALF_DB) -> float:
         """When the level first came this near to the plateau."""
@@ -59,10 +60,6 @@ class Outline:
 
     def tail_depth_db(self) -> float:
         return self.tail_db - float(self.level_db[-1])
-
-    def body_db(self) -> Floats:
-        first, last = self.time_s.searchsorted((self.rise_s(), self.fall_s()))
-        return self.level_db[first : last + 1]
 
 
 def _crossing_s(time_s: Floats, level_db: Floats, threshold_db: float) -> float:
@@ -82,7 +79,6 @@ def _plateau_db(level_db: Floats, background_db: float) -> float:
     ordered = np.sort(level_db)
     top_db = float(ordered[-1])
     lowest_db = max(top_db - 28, background_db + 10, max(level_db[0], level_db[-1]) + 8)
-    floor_db = top_db - _HALF_DB
     if len(ordered) >= 8 and lowest_db < top_db - 2:
         centres_db = np.arange(lowest_db, top_db - 2)
         beneath, lower, upper = ordered.searchsorted(centres_db + np.array([[-9], [-3], [3]]))
@@ -92,7 +88,8 @@ def _plateau_db(level_db: Floats, background_db: float) -> float:
             first = int(flat.argmax())
             best = first + int(np.where(flat, within, 0)[first : first + 6].argmax())
             return middle_value(ordered[lower[best] : upper[best]])
-    return float(np.quantile(ordered[ordered >= floor_db], 0.7, method="higher"))
+    top_count = len(ordered) - int(ordered.searchsorted(top_db - _HALF_DB))
+    return float(ordered[-1 - int(0.3 * top_count)])
 
 
 def valleys(history: History, hold_s: float) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from dsp.events.event import KMH_PER_MS, Direction, Event, SpeedMethod
 
 STANDARD_BASELINE_M = 50.0
-SLOWEST_MS = 2.0  # slower than this, a train cannot be told from one that stopped
+SLOWEST_MS = 4.0  # 50 m at this speed take long enough to hide a stop and a new start
 FASTEST_MS = 120.0
 HARDEST_BRAKING_MS2 = 1.5
 
