@@ -1,0 +1,107 @@
+import shlex
+import shutil
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from station.cli import options
+from station.cli.documents import language_option
+from station.cli.output import print_json, progress
+from station.demo import AUDIO_S, DAYS, Demo, run_demo
+from station.report.language import Language
+from station.report.model import Block, Document, Notice, Number, Paragraph, Row, Table
+from station.report.terminal import show
+from station.store.event_json import event_json
+
+
+@click.command("demo")
+@click.option(
+    "--out",
+    "folder",
+    type=options.FOLDER,
+    default="demo",
+    show_default=True,
+    help="Folder for the database, the report and the protocol.",
+)
+@options.as_json
+@language_option
+def command(folder: Path, as_json: bool, language: Language) -> None:
+    """Run the whole chain on simulated trains, with no hardware or broker.
+
+    \b
+    Example:
+      station demo --out demo --lang ru
+    """
+    t = language
+    with progress(t("Simulating a week by a railway", "Моделируется неделя у дороги")) as advance:
+        demo = run_demo(folder, t, time.time(), advance)
+    if as_json:
+        print_json(
+            {
+                "simulated": True,
+                "database": str(demo.database),
+                "files": list(map(str, demo.documents)),
+                "events": [event_json(train, zone=demo.site.zone) for train in demo.heard_trains],
+                "report": demo.report.data,
+                "protocol": demo.protocol.data,
+            }
+        )
+        return
+    show(Document(t("Noise Station demo", "Пример работы Noise Station"), t, _results(demo, t)))
+    click.echo(t("\nWritten:", "\nЗаписано:"))
+    for path in (demo.database, *demo.documents):
+        click.echo(f"  {path}")
+    click.echo(t("\nOpen the dashboard with:", "\nПанель открывает команда:"))
+    click.echo(f"  {shlex.join([_program(), 'serve', '--db', str(demo.database), '--open'])}")
+
+
+def _program() -> str:
+    """The way that the user called this command: it may not be on the PATH."""
+    return (
+        "station" if shutil.which("station") or Path(sys.argv[0]).name != "station" else sys.argv[0]
+    )
+
+
+def _results(demo: Demo, t: Language) -> list[Block]:
+    trains: list[Row] = [
+        [
+            t.time(train.start_s, demo.site.zone, seconds=True),
+            train.category,
+            *(Number(value) for value in (train.lae_db, train.lafmax_db, train.speed_kmh)),
+            Number(train.length_m, 0),
+        ]
+        for train in demo.heard_trains
+    ]
+    train_header = [t("Time", "Время"), t("Category", "Категория"), "LAE", "LAFmax"]
+    train_header += [t("km/h", "км/ч"), t("Length, m", "Длина, м")]
+    names = ["Lday", "Levening", "Lnight", "Lden"]
+    results = [
+        *demo.report.data["days"],
+        {**demo.report.data["overall"], "date": t("Week", "Неделя")},
+    ]
+    days: list[Row] = [[day["date"], *(Number(day[name]) for name in names)] for day in results]
+    minutes, level_db = AUDIO_S // 60, demo.protocol.data["LAeq_rounded"]
+    return [
+        Notice(t("Everything here is simulated.", "Все данные получены моделированием.")),
+        Table(
+            [train_header],
+            trains,
+            t(
+                f"Trains in {minutes} minutes of sound, timed by two microphones",
+                f"Поезда за {minutes} минут звука; скорость по двум микрофонам",
+            ),
+        ),
+        Table(
+            [[t("Date", "Дата"), *names]],
+            days,
+            t(f"{DAYS} days by GOST R 53187, dBA", f"{DAYS} суток по ГОСТ Р 53187, дБА"),
+        ),
+        Paragraph(
+            t(
+                f"GOST 20444, the last day from 08:00 to 09:00: LAeq = {level_db} dBA",
+                f"ГОСТ 20444, последние сутки с 08:00 до 09:00: LAэкв = {level_db} дБА",
+            )
+        ),
+    ]
