@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.tables import read_rows
 from drivers.text import parse_number, read_text
 from dsp.meter import Response
 
@@ -55,6 +57,10 @@ def _cells(line: str) -> list[str]:
     return cells[0].split(",") if len(cells) == 1 else cells
 
 
+def _looks_like_a_row(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(re.fullmatch(r"[-+(−]*\d[\d.,]*[-)]?", cell) for cell in cells)
+
+
 def parse_microphone_file(lines: Iterable[tuple[int, str]], path: Path) -> MicrophoneFile:
     """Rows of hertz, decibels and perhaps phase, which is not used, under any header."""
     header: list[str] = []
@@ -66,7 +72,7 @@ def parse_microphone_file(lines: Iterable[tuple[int, str]], path: Path) -> Micro
         try:
             frequency_hz, level_db = map(parse_number, cells[:2])
         except ValueError:
-            if points:
+            if points or _looks_like_a_row(cells):
                 raise InputError(
                     f"{path}, line {number}: {line.strip()[:60]!r} is not a frequency in Hz and "
                     "a level in dB. Mend or remove the line."
@@ -100,4 +106,8 @@ def _response(points: dict[float, float], path: Path) -> Response:
 
 
 def read_microphone_file(path: Path) -> MicrophoneFile:
-    return parse_microphone_file(enumerate(read_text(path, _MOST_BYTES).split("\n"), 1), path)
+    text = read_text(path, _MOST_BYTES)
+    if text.startswith("PK\x03\x04"):  # saved from a spreadsheet
+        rows = islice(read_rows(path), _MOST_BYTES // 8)
+        return parse_microphone_file(((line, "\t".join(cells)) for line, cells in rows), path)
+    return parse_microphone_file(enumerate(text.split("\n"), 1), path)

@@ -117,7 +117,7 @@ class _Recursion:
         if steps % _RADIX:
             pushes = np.concatenate([pushes, np.zeros((filters, -steps % _RADIX, order))], axis=1)
         groups = pushes.reshape(filters, -1, _RADIX * order)
-        states = groups @ self._within
+        states: Floats = groups @ self._within
         if steps > _RADIX:
             self._between_groups = self._between_groups or _Recursion(self._group_step)
             ends = self._between_groups.solve(groups[:, :-1] @ self._to_end)
@@ -177,7 +177,7 @@ class Filter:
     def __call__(self, samples: Floats) -> Floats:
         filters = self._filters
         blocks, rest, states = filters.advance(samples)
-        output = states[0] @ filters.from_state[0]
+        output: Floats = states[0] @ filters.from_state[0]
         output[:-1] += blocks @ filters.from_block[0]
         output[-1] += rest @ filters.from_block[0, : len(rest)]
         return output.reshape(-1)[: len(samples)]

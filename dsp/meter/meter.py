@@ -139,17 +139,17 @@ class Meter:
             return self._measure_damaged(samples, np.abs(samples) < _LARGEST_SAMPLE)
         flags = Flag.OVERLOAD if max(highest, -lowest) >= self.clip_level else NO_FLAGS
         silent = highest - lowest < _SILENT_SWING and (len(samples) > 1 or self._offset is None)
-        if self._offset is None:
-            self._settle(samples)
-        elif silent and self._was_silent:
-            # The filters have had a second to ring out; what is left is not sound.
-            self._reset_filters()
-            self._offset = lowest
-        self._was_silent = silent
-        samples -= self._offset
         # Adding and removing a constant rounds away values whose squares would be denormal.
         samples += _SILENT_SWING
         samples -= _SILENT_SWING
+        if self._offset is None:
+            self._offset = self._settle(samples)
+        elif silent and self._was_silent:
+            # The filters have had a second to ring out; what is left is not sound.
+            self._reset_filters()
+            self._offset = float(samples[0])
+        self._was_silent = silent
+        samples -= self._offset
         return self._row(samples), flags | Flag.SILENCE if silent else flags
 
     def _measure_damaged(self, samples: Floats, valid: Bools) -> tuple[Floats, Flag]:
@@ -171,12 +171,14 @@ class Meter:
             self._detectors.reset()
         return row, flags | Flag.INVALID_SAMPLES
 
-    def _settle(self, first_second: Floats) -> None:
+    def _settle(self, first_second: Floats) -> float:
+        """Bring the filters to where the signal would have left them. Gives its DC offset."""
         self._reset_filters()
-        self._offset, sound = preroll(first_second, self.sample_rate_hz)
+        offset, sound = preroll(first_second, self.sample_rate_hz)
         for start in range(0, len(sound), self.sample_rate_hz):
             self._row(sound[start : start + self.sample_rate_hz])
         self._detectors.reset()
+        return offset
 
     def _row(self, samples: Floats) -> Floats:
         if self._equaliser is not None:

@@ -12,7 +12,7 @@ from dsp.arrays import Floats
 _SECONDS = 2  # the 20 Hz band rings down by 48 dB a second
 _STEP_S = 0.05
 _STEADY_RATIO = 10.0
-_PREDICTOR_ORDER = 32
+_PREDICTOR_ORDER = 512  # long enough to know how little there is in the low bands
 
 
 def _steady_opening(samples: Floats, step: int) -> Floats:
@@ -57,7 +57,7 @@ def _predictor(samples: Floats, order: int) -> Floats:
 
 def _lead_in(samples: Floats, length: int) -> Floats:
     """A fade-in that runs smoothly into the samples."""
-    weights = _predictor(samples, min(_PREDICTOR_ORDER, len(samples) // 3))
+    weights = _predictor(samples, min(_PREDICTOR_ORDER, len(samples) // 8))
     wave = np.concatenate([np.zeros(length), samples[: len(weights)]])
     for index in range(length - 1, -1, -1):
         wave[index] = weights @ wave[index + 1 : index + 1 + len(weights)]

@@ -51,7 +51,7 @@ def _fit_correction(frequencies: Floats, power_gain: Floats, weights: Floats) ->
         solution = np.linalg.lstsq(equations * scale[:, None], scale)[0]
         numerator, denominator = np.split(np.append(solution, 1.0), 2)
     zeros, poles = minimum_phase_roots(numerator), minimum_phase_roots(denominator)
-    return direct_form(np.poly(zeros).real, np.poly(poles).real)
+    return direct_form(*(np.poly(roots).real.astype(float) for roots in (zeros, poles)))
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.decibel import round_half_up
 from dsp.intervals import NO_FLAGS, Flag
 from station.calibration.keeper import AFTERMATH_S
-from station.calibration.listening import PROVISIONAL_FULL_SCALE_DB, Heard
+from station.calibration.listening import Heard, measuring_scale_db
 from station.calibration.scale import device_name, same_scale
 from station.calibration.tone import Tone, sounds_like_calibrator
 from station.config.calibration import CalibrationSettings
@@ -44,7 +44,7 @@ def judge(
     adjusted = heard.is_audio and (adjust or scale.calibration is None)
     full_scale_db = scale.full_scale_db
     if adjusted:
-        full_scale_db = round_half_up((full_scale_db or PROVISIONAL_FULL_SCALE_DB) - error_db, 2)
+        full_scale_db = round_half_up(measuring_scale_db(scale) - error_db, 2)
     earlier = scale.calibration
     return Calibration(
         time_s=round(tone.end_s, 3),

@@ -2,15 +2,11 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
-from threading import Event, Timer
-from typing import Any
 
-from drivers.base import Driver
 from drivers.errors import InputError
-from drivers.readings import AudioBlock, Gap, Instrument
+from drivers.readings import AudioBlock, Gap, Instrument, Reading
 from dsp.intervals import Flag, Intervals
 from station.calibration.keeper import request_check
 from station.calibration.scale import Scale, choose_scale, device_name, microphone_file
@@ -23,8 +19,12 @@ from station.store.instruments import read_instruments
 from station.store.intervals import extent, read_intervals
 
 # Stands in until the tone tells the real scale. It keeps every level that matters finite.
-PROVISIONAL_FULL_SCALE_DB = 120.0
+_PROVISIONAL_FULL_SCALE_DB = 120.0
 _POLL_S = 0.5
+
+
+class NoTone(InputError):
+    """The message says why, and does not name the input."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class Heard:
     is_audio: bool
 
 
+def measuring_scale_db(scale: Scale) -> float:
+    return _PROVISIONAL_FULL_SCALE_DB if scale.full_scale_db is None else scale.full_scale_db
+
+
 class Listener:
     """`store` is None if nothing is kept."""
 
@@ -43,34 +47,30 @@ class Listener:
         self._file = microphone_file(settings)
 
     def _scale(self, instrument: Instrument) -> Scale:
-        latest = self._store and latest_calibration(self._store, device=device_name(instrument))
+        device = device_name(instrument)
+        latest = latest_calibration(self._store, device=device) if self._store else None
         return choose_scale(instrument, latest, self._settings, self._file)
 
-    def through_driver(self, driver: Driver[Any], timeout_s: float) -> Iterator[Heard]:
-        """The timeout is for live inputs; a recording is searched to its end."""
+    def through(self, readings: Iterator[Reading]) -> Generator[Heard, None, None]:
         audio = AudioStage(response=self._file.response if self._file else None)
-        instrument, scale, stop = Instrument("unknown"), Scale(None), Event()
-        timer = Timer(timeout_s, stop.set)
-        if driver.live:
-            timer.start()
-        readings: Any = driver.readings(stop)
+        instrument, scale = Instrument("unknown"), Scale(None)
         try:
-            with closing(readings):
-                for reading in readings:
-                    if isinstance(reading, Instrument):
-                        instrument, scale = reading, self._scale(reading)
-                    elif isinstance(reading, Intervals):
-                        yield Heard(reading, instrument, scale, False)
-                    elif isinstance(reading, AudioBlock):
-                        if scale.full_scale_db is None:
-                            scale = replace(scale, full_scale_db=reading.full_scale_db)
-                        audio.set_scale(scale.full_scale_db or PROVISIONAL_FULL_SCALE_DB)
-                        yield Heard(audio.feed(reading), instrument, scale, True)
-                    elif isinstance(reading, Gap):
-                        yield Heard(audio.flush(), instrument, scale, True)
+            for reading in readings:
+                if isinstance(reading, Instrument):
+                    instrument, scale = reading, self._scale(reading)
+                elif isinstance(reading, Intervals):
+                    yield Heard(reading, instrument, scale, False)
+                elif isinstance(reading, AudioBlock):
+                    if scale.full_scale_db is None:
+                        scale = replace(scale, full_scale_db=reading.full_scale_db)
+                    audio.set_scale(measuring_scale_db(scale))
+                    yield Heard(audio.feed(reading), instrument, scale, True)
+                elif isinstance(reading, Gap):
+                    yield Heard(audio.flush(), instrument, scale, True)
             yield Heard(audio.flush(), instrument, scale, True)
         finally:
-            timer.cancel()
+            if isinstance(readings, Generator):
+                readings.close()  # which closes the device
 
     def through_station(self, timeout_s: float) -> Iterator[Heard]:
         """The seconds that a running station has set aside for the check."""
@@ -98,7 +98,7 @@ def await_tone(
     adjust: bool,
     tell: Callable[[Obstacle], None],
 ) -> tuple[Tone, Heard]:
-    """The first steady tone. Raises InputError with the nearest miss if the input ends first."""
+    """The first steady tone. Raises NoTone with the nearest miss if the input ends first."""
     watcher = ToneWatcher(settings.level, settings.frequency)
     nearest, nearest_db = Obstacle.NO_DATA, math.nan
     for heard in hearing:
@@ -115,12 +115,12 @@ def await_tone(
             tell(watcher.obstacle)
             if _NEARNESS.index(watcher.obstacle) >= _NEARNESS.index(nearest):
                 nearest, nearest_db = watcher.obstacle, watcher.level_db or math.nan
-    raise InputError(_REFUSALS[nearest].format(level=nearest_db))
+    raise NoTone(_REFUSALS[nearest].format(level=nearest_db))
 
 
 def _refuse_the_other_level(tone: Tone, adjust: bool) -> None:
     if not adjust and abs(abs(tone.level_db - tone.reference_db) - 20) < 3:
-        raise InputError(_REFUSALS[Obstacle.WRONG_LEVEL].format(level=tone.level_db))
+        raise NoTone(_REFUSALS[Obstacle.WRONG_LEVEL].format(level=tone.level_db))
 
 
 # From the farthest from a usable tone to the nearest.

@@ -1,57 +1,93 @@
 """One use of the calibrator, from listening to the stored result."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from threading import Event, Timer
 from typing import Any
 
 from drivers.base import Driver
+from drivers.recording import Recording
 from station.calibration.judging import Marked, judge, record, set_aside_calibrator_time
 from station.calibration.listening import Heard, Listener, await_tone
 from station.calibration.tone import Obstacle
 from station.config.calibration import CalibrationSettings
-from station.store.calibrations import Calibration
+from station.store import outbox
+from station.store.calibrations import Calibration, latest_calibration
+from station.store.codec import LAST_S
 from station.store.database import Store
+
+_Listen = Callable[[Listener, Store | None], Generator[Heard, None, None]]
 
 
 @dataclass(frozen=True)
 class Outcome:
     calibration: Calibration
     marked: Marked | None
+    stored: bool
+
+    @property
+    def good(self) -> bool:
+        """Whether what is measured from now on is right."""
+        return self.calibration.trusted if self.stored else self.calibration.passed
 
 
-def calibrate(
-    driver: Driver[Any] | None,
-    store: Store | None,
-    settings: CalibrationSettings,
-    *,
-    operator: str | None = None,
-    adjust: bool = False,
-    timeout_s: float = 60.0,
-    tell: Callable[[Obstacle], None] = lambda obstacle: None,
-) -> Outcome:
-    """With no driver, listen through the station that is running on the store."""
-    listener = Listener(settings, store)
-    hearing: Any
-    if driver is not None:
-        hearing = listener.through_driver(driver, timeout_s)
-    else:
-        assert store is not None
-        hearing = _setting_aside(listener.through_station(timeout_s), store, settings)
-    with closing(hearing):
-        tone, heard = await_tone(hearing, settings, adjust, tell)
-    calibration = judge(tone, heard, settings, operator, adjust)
-    if store is None:
-        return Outcome(calibration, None)
-    set_aside_calibrator_time(store, tone.start_s, settings)
-    return Outcome(calibration, record(store, calibration, heard))
+@dataclass(frozen=True)
+class Procedure:
+    settings: CalibrationSettings
+    database: Path | None = None  # None keeps nothing
+    publish: bool = False
+    operator: str | None = None
+    adjust: bool = False
+    timeout_s: float = 60.0
+    tell: Callable[[Obstacle], None] = lambda obstacle: None
 
+    def with_driver(self, driver: Driver[Any]) -> Outcome:
+        stop = Event()
+        timer = Timer(self.timeout_s, stop.set)
+        if driver.live:
+            timer.start()
+        try:
+            return self._carry_out(lambda listener, _: listener.through(driver.readings(stop)))
+        finally:
+            timer.cancel()
 
-def _setting_aside(
-    hearing: Iterator[Heard], store: Store, settings: CalibrationSettings
-) -> Iterator[Heard]:
-    """Even a check that is refused or cancelled must leave no calibrator in the results."""
-    for count, heard in enumerate(hearing):
-        if count == 0:
-            set_aside_calibrator_time(store, float(heard.intervals.start_s[0]), settings)
-        yield heard
+    def with_recording(self, recording: Recording) -> Outcome:
+        """It takes its place in the history by its own time."""
+        return self._carry_out(lambda listener, _: listener.through(recording.readings()), False)
+
+    def with_running_station(self) -> Outcome:
+        def listen(listener: Listener, store: Store | None) -> Generator[Heard, None, None]:
+            assert store is not None
+            for count, heard in enumerate(listener.through_station(self.timeout_s)):
+                # Even a check that is refused or cancelled must leave no calibrator in results.
+                if count == 0:
+                    first_s = float(heard.intervals.start_s[0])
+                    set_aside_calibrator_time(store, first_s, self.settings)
+                yield heard
+
+        return self._carry_out(listen)
+
+    def _carry_out(self, listen: _Listen, newest: bool = True) -> Outcome:
+        with ExitStack() as stack:
+            # A database is made only once there is something to keep in it.
+            path = self.database
+            store = (
+                stack.enter_context(Store(path, create=True)) if path and path.exists() else None
+            )
+            with closing(listen(Listener(self.settings, store), store)) as hearing:
+                tone, heard = await_tone(hearing, self.settings, self.adjust, self.tell)
+            calibration = judge(tone, heard, self.settings, self.operator, self.adjust)
+            if path is None:
+                return Outcome(calibration, None, stored=False)
+            store = store or stack.enter_context(Store(path, create=True))
+            # A clock that is behind must not hide the new calibration under an older one.
+            until_s = LAST_S if newest else calibration.time_s + 0.5
+            last = latest_calibration(store, until_s, calibration.device)
+            if last and last.time_s >= calibration.time_s:
+                calibration = replace(calibration, time_s=last.time_s + 0.001)
+            if self.publish:
+                outbox.set_publishing(store, True)
+            set_aside_calibrator_time(store, tone.start_s, self.settings)
+            return Outcome(calibration, record(store, calibration, heard), stored=True)

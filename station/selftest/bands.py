@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ, exact_hz
+from dsp.decibel import energy_sums, to_energy
 from dsp.intervals import Intervals
 from dsp.meter.bank import measurable_bands_hz
 from station.selftest import limits
@@ -95,7 +96,7 @@ def _margin_db(responses: BandResponses, hz: float, gains_db: Floats, per_octave
 
 
 def _bandwidth_db(responses: BandResponses, hz: float, gains_db: Floats, per_octave: int) -> float:
-    power = 10 ** (-responses.attenuation_db(hz, gains_db) / 10)
+    power = to_energy(-responses.attenuation_db(hz, gains_db))
     width = np.trapezoid(power, np.log(responses.frequencies_hz))
     return float(10 * np.log10(width * per_octave / math.log(limits.OCTAVE_RATIO)))
 
@@ -104,7 +105,7 @@ def _summation(responses: BandResponses, measurable: dict[float, Floats], name: 
     """The worst sum of all bands for a tone between the outermost mid-bands."""
     tones_hz = responses.frequencies_hz
     between = (tones_hz >= exact_hz(min(measurable))) & (tones_hz <= exact_hz(max(measurable)))
-    sums_db = 10 * np.log10(np.sum(10 ** (np.array([*measurable.values()]) / 10), axis=0))[between]
+    sums_db = energy_sums([*measurable.values()], axis=0)[between]
     worst = int(np.maximum(*(sums_db / limit for limit in limits.SUMMATION)).argmax())
     worst_hz = round(float(tones_hz[between][worst]), 1)
     return Check(Topic.SUMMATION, name, worst_hz, float(sums_db[worst]), limits=limits.SUMMATION)

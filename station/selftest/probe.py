@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from dsp.arrays import Floats
-from dsp.decibel import to_level
+from dsp.decibel import energy_mean, to_level
 from dsp.intervals import Intervals
 from dsp.meter import Meter, Response
 from dsp.meter.meter import Samples
@@ -104,10 +104,7 @@ class Probe:
     def steady_db(self, frequency_hz: float) -> dict[str, float]:
         """The levels of a tone. Two phases cancel the ripple of a part cycle in the second."""
         rows = Intervals.join([self.steady(frequency_hz), self.steady(frequency_hz, np.pi / 2)])
-        return {
-            name: float(to_level(np.mean(10 ** (levels_db / 10))))
-            for name, levels_db in rows.levels_db.items()
-        }
+        return {name: energy_mean(levels_db) for name, levels_db in rows.levels_db.items()}
 
     def burst(self, frequency_hz: float, length_s: float, total_s: float = 2.0) -> Floats:
         """Silence, then a tone from one zero crossing to another, then silence."""

@@ -1,0 +1,195 @@
+import getpass
+from dataclasses import replace
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from drivers.errors import InputError
+from drivers.times import format_time, parse_time
+from station.cli import options
+from station.cli.output import print_json
+
+if TYPE_CHECKING:
+    from drivers.recording import Hints
+    from station.calibration.procedure import Outcome, Procedure
+    from station.config.file import Config
+
+_FILE_OPTIONS = ("full_scale_db", "start", "channel")
+
+
+@click.command()
+@click.argument("path", metavar="[RECORDING]", type=options.FILE, required=False)
+@options.config
+@click.option(
+    "--db", "database", type=options.FILE, help="Use this database, not the configuration's."
+)
+@click.option(
+    "--level",
+    type=options.number("DB", 70, 140),
+    help="The calibrator's level. By default 114 if the tone reads near that, or else 94.",
+)
+@click.option(
+    "--frequency",
+    type=click.Choice([250, 1000]),
+    help="The calibrator's frequency in Hz. Needed only for 250 on a meter with no spectrum.",
+)
+@click.option("--operator", metavar="NAME", help="Who does it. By default the user's login name.")
+@click.option("--calibrator", metavar="TEXT", help="The calibrator's type and serial number.")
+@click.option(
+    "--adjust",
+    is_flag=True,
+    help="Set a microphone's scale from the tone, even if it has a calibration.",
+)
+@click.option(
+    "--timeout",
+    "timeout_s",
+    type=options.number("S", 1, 3600),
+    default=60.0,
+    help="Seconds to wait for a steady tone; 60 by default.",
+)
+@click.option("--history", is_flag=True, help="List the stored calibrations, and do nothing else.")
+@options.full_scale
+@options.start
+@options.timezone
+@click.option("--channel", type=click.IntRange(1), metavar="N", help="The recording's channel.")
+@options.as_json
+def command(path: Path | None, config_path: Path, as_json: bool, **given: Any) -> None:
+    """Set or check the level scale with a calibrator.
+
+    Listens to the configured microphone or meter, also while the station is running, or to a
+    RECORDING. A microphone's first calibration sets its scale; later ones check it. A failed
+    check marks the data since the last good one, and exits with 1. The result for a RECORDING is
+    stored only with -c or --db.
+
+    \b
+    Examples:
+      station calibrate -c station.toml --operator "A. Petrova"
+      station calibrate calibrator.wav --level 114
+    """
+    from station.config.file import load_config
+
+    source = click.get_current_context().get_parameter_source("config_path")
+    by_itself = path or (given["history"] and given["database"])
+    config = None if by_itself and source is ParameterSource.DEFAULT else load_config(config_path)
+    database = given["database"] or (config.station.database if config else None)
+    zone = given["zone"] or (config.described_site().zone if config else None)
+    if given["history"]:
+        return _list_history(database, zone, as_json)
+    if path is None and any(given[name] is not None for name in _FILE_OPTIONS):
+        raise InputError("--full-scale, --start and --channel describe a RECORDING. Name one.")
+    outcome, timed = _calibrate(path, config, _procedure(config, database, given), zone, given)
+    _print(outcome, timed, zone, as_json)
+    if not outcome.good:
+        raise SystemExit(1)
+    return None
+
+
+def _procedure(
+    config: "Config | None", database: Path | None, given: dict[str, Any]
+) -> "Procedure":
+    from station.calibration.procedure import Procedure
+    from station.config.calibration import CalibrationSettings
+
+    named = {key: given[key] for key in ("level", "frequency", "calibrator") if given[key]}
+    settings = (config.calibration if config else CalibrationSettings()).model_copy(update=named)
+    publish = bool(config and config.mqtt and database == config.station.database)
+    operator = given["operator"] or _login_name()
+    return Procedure(settings, database, publish, operator, given["adjust"], given["timeout_s"])
+
+
+def _login_name() -> str | None:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):  # a container's user may have no name
+        return None
+
+
+def _calibrate(
+    path: Path | None,
+    config: "Config | None",
+    procedure: "Procedure",
+    zone: tzinfo | None,
+    given: dict[str, Any],
+) -> "tuple[Outcome, bool]":
+    """The outcome, and whether its time is known."""
+    from drivers.file import open_recording
+    from drivers.recording import Placing
+    from station.calibration.listening import NoTone
+
+    try:
+        if path is None:
+            assert config is not None
+            return _listen(config, procedure), True
+        recording = open_recording(path, _hints(zone, procedure.database is not None, given))
+        outcome = procedure.with_recording(recording)
+        return outcome, recording.findings.placing is Placing.EXACT
+    except NoTone as error:
+        raise InputError(f"{path or 'Not calibrated'}: {error}") from error
+
+
+def _hints(zone: tzinfo | None, needs_time: bool, given: dict[str, Any]) -> "Hints":
+    from drivers.recording import Hints
+
+    start_s = parse_time(given["start"], zone) if given["start"] else None
+    return Hints(zone, start_s, needs_time, given["full_scale_db"], given["channel"])
+
+
+def _listen(config: "Config", procedure: "Procedure") -> "Outcome":
+    from station.calibration.tone import Obstacle
+    from station.calibration.wording import WAITING
+    from station.daemon.lock import is_running
+
+    told: list[Obstacle] = []
+
+    def tell(obstacle: Obstacle) -> None:
+        if told[-1:] != [obstacle]:
+            told.append(obstacle)
+            click.echo(WAITING[obstacle], err=True)
+
+    driver = config.input.build()
+    if not driver.live:
+        return procedure.with_driver(driver)
+    click.echo("Put the calibrator on the microphone and switch it on.", err=True)
+    procedure = replace(procedure, tell=tell)
+    if procedure.database and is_running(procedure.database):
+        return procedure.with_running_station()
+    return procedure.with_driver(driver)
+
+
+def _print(outcome: "Outcome", timed: bool, zone: tzinfo | None, as_json: bool) -> None:
+    from station.calibration.wording import describe
+    from station.store.calibrations import calibration_record
+
+    if not as_json:
+        click.echo("\n".join(describe(outcome, zone)))
+        return
+    record, marked = calibration_record(outcome.calibration), outcome.marked
+    print_json(
+        {
+            **record,
+            "time": record["time"] if timed else None,
+            "stored": outcome.stored,
+            "marked_from": marked and format_time(marked.start_s),
+            "marked_to": marked and format_time(marked.end_s),
+        }
+    )
+
+
+def _list_history(database: Path | None, zone: tzinfo | None, as_json: bool) -> None:
+    from station.calibration.wording import history_line
+    from station.store.calibrations import calibration_record, read_calibrations
+    from station.store.database import Store
+    from station.store.site import read_site
+
+    if database is None:
+        raise InputError("--history needs -c or --db.")
+    with Store(database, readonly=True) as store:
+        calibrations, zone = read_calibrations(store), zone or read_site(store).zone
+    if as_json:
+        print_json({"calibrations": [calibration_record(one) for one in calibrations]})
+    else:
+        lines = [history_line(one, zone) for one in calibrations]
+        click.echo("\n".join(lines) or "No calibration is stored.")
