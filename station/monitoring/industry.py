@@ -10,7 +10,7 @@ import numpy as np
 from drivers.tables import read_table
 from station.monitoring import cells
 from station.monitoring.corrections import Corrections
-from station.monitoring.method import Estimate, Method, Rating
+from station.monitoring.method import Budget, Estimate, Method, Rating
 from station.monitoring.sources import Sound
 from station.monitoring.verdict import NO_DOUBTS, Doubt
 from station.standards.gost_r_53187 import character_correction, period_hours
@@ -92,11 +92,14 @@ def rate_industry(modes: Sequence[Mode], method: Method) -> IndustryResults:
     return IndustryResults(modes, {kind: rating([kind]) for kind in found}, rating(list(found)))
 
 
+def _widest_budget(estimates: Sequence[Estimate]) -> Budget:
+    return max((each.budget for each in estimates), key=lambda budget: budget.standard_db)
+
+
 def _mean(days: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
     levels_db = [day.level_db for day in days]
     level_db = math.nan if np.isnan(levels_db).any() else long_term_level(levels_db, weights)
-    budget = max((day.budget for day in days), key=lambda each: each.standard_db)
-    return Estimate(level_db, budget, NO_DOUBTS.union(*(day.doubts for day in days)))
+    return Estimate(level_db, _widest_budget(days), NO_DOUBTS.union(*(day.doubts for day in days)))
 
 
 def _period(
@@ -112,19 +115,21 @@ def _period(
         method.without_residual(Estimate(mode.laeq_db, method.budget(), NO_DOUBTS), mode.laeq_db, n)
         for mode in running
     ]
-    level_db = rating_level(
-        [each.level_db for each in own],
-        [mode.seconds_within(start_h, end_h) for mode in running],
-        [mode.correction_db for mode in running],
-        3600 * (end_h - start_h),
-    )
+    durations_s = [mode.seconds_within(start_h, end_h) for mode in running]
+    corrections_db = [mode.correction_db for mode in running]
+
+    def total_db(levels_db: Sequence[float]) -> float:
+        return rating_level(levels_db, durations_s, corrections_db, 3600 * (end_h - start_h))
+
+    level_db = total_db([each.level_db for each in own])
+    unmasked_db = total_db([-math.inf if each.doubts else each.level_db for each in own])
+    masked = frozenset({Doubt.MASKED} if level_db - unmasked_db >= 0.1 else ())
     maxima_db = [mode.lamax_db for mode in running]
     maximum_db = rating_maximum(
         maxima_db, [character_correction(mode.sound.characters) for mode in running]
     )
     lacking = frozenset({Doubt.INCOMPLETE} if np.isnan(maxima_db).any() else ())
-    worst = _mean(own, [1] * len(own))
     return (
-        Estimate(level_db, worst.budget, worst.doubts),
+        Estimate(level_db, _widest_budget(own), masked),
         Estimate(maximum_db, method.budget(), lacking),
     )

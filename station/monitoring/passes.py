@@ -67,6 +67,7 @@ class RatedTraffic:
     measured: SpanLevels | None = None
     season: str = ""
     days: str = ""  # "working", "weekend" or "week"
+    share: float = 1.0  # of all days
 
 
 @dataclass(frozen=True)
@@ -306,7 +307,7 @@ def _from_timetable(
             one_date=len(own) == 1,
             long_term=year,
         )
-        return RatedTraffic(*found, None, season, name)
+        return RatedTraffic(*found, None, season, name, sum(day.weight for day in own))
 
     seasons = list(dict.fromkeys(day.season for day in days))
     rows = []

@@ -53,6 +53,7 @@ class Sample:
     vehicles: float | None
     flags: int = 0
     on_time: bool = True
+    hour: float | None = None  # at which a listed one began
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class SlotResult:
     vehicles: float | None  # that passed while it was measured
     flags: int
     faults: Sequence[str]  # how it departs from the programme
+    hours: Sequence[float] = ()  # at which its listed measurements began
     traffic: tuple[float, float] | None = None  # light and heavy in the slot, if rated by (7)
 
     @property
@@ -178,6 +180,7 @@ def _measured(slot: RoadSlot, samples: Sequence[Sample]) -> SlotResult:
         vehicles,
         reduce(or_, (sample.flags for sample in samples), 0),
         [name for name, found in faults.items() if found] if samples else ["missing"],
+        [sample.hour for sample in samples if sample.hour is not None],
     )
 
 
@@ -197,7 +200,7 @@ def _by_formula_7(
         sum(len(passes[kind]) for kind in running),
         0,
         ["few_passes"] if few else [],
-        counts,
+        traffic=counts,
     )
 
 
@@ -264,7 +267,9 @@ def _listed_samples(
                 raise row.error("from", f"{store.path} holds no levels for this time.")
         elif found[2] < found[1]:
             raise row.error("LAmax", "a maximum cannot be below the equivalent level.")
-        samples[slot].append(Sample(*found[:3], cells.count(row, "vehicles"), found[3], on_time))
+        samples[slot].append(
+            Sample(*found[:3], cells.count(row, "vehicles"), found[3], on_time, hour)
+        )
     return samples
 
 

@@ -76,7 +76,8 @@ def instrument_blocks(t: Language, setting: Setting) -> list[Block]:
     for use in found.instruments:
         meter = use.instrument
         grade = str(meter.accuracy_class or t("none", "не указан"))
-        key = (meter.model or meter.driver, meter.serial_number, grade, use.software_version)
+        name = meter.model or (Blank(18) if meter.driver == "file" else meter.driver)
+        key = (name, meter.serial_number, grade, use.software_version)
         origins.setdefault(key, {}).update({meter.origin: None} if meter.origin else {})
     blocks: list[Block] = []
     if origins:

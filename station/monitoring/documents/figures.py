@@ -143,18 +143,15 @@ def profile(t: Language, measured: Measured) -> Figure:
         starts = first + np.arange(24.0)
         _draw_range(axes, t, starts, places, slices.levels.level("LAeq"))
         kinds = np.array([kind_of_day(day) for day in calendar.dates])[measured.owners // 3]
-        for kind, colour in zip(DAYS_IN_WEEK, (plots.BLUE, plots.ORANGE), strict=True):
-            own = slices.grouped(np.where(kinds == kind, places, -1), 24).levels
-            if own.duration_s.any():
-                label = f"{t('LAeq', 'LAэкв')}, {term(t, kind).lower()}"
-                axes.plot(
-                    *_steps(starts, starts + 1, own.level("LAeq")),
-                    color=colour,
-                    lw=1.5,
-                    label=label,
-                )
+        lines = {
+            f", {term(t, kind).lower()}": np.where(kinds == kind, places, -1)
+            for kind in DAYS_IN_WEEK
+        }
+        for label, hours in (lines if len(calendar.dates) >= 7 else {"": places}).items():
+            line = _steps(starts, starts + 1, slices.grouped(hours, 24).levels.level("LAeq"))
+            axes.plot(*line, lw=1.5, label=t("LAeq", "LAэкв") + label)
         _day_axis(axes, t, calendar.site.periods)
-        plots.legend(canvas, 5)
+        plots.legend(canvas, 3)
 
     return Figure(
         draw, t("Daily profile of measured levels", "Суточный ход измеренных уровней"), 64
@@ -183,7 +180,7 @@ def typical_day(
                 label=label,
             )
         _draw_bounds(axes, t, *_day_axis(axes, t, setting.method.site.periods), [rating])
-        plots.legend(canvas, 5)
+        plots.legend(canvas, 3)
 
     return Figure(draw, caption, 62)
 
@@ -298,7 +295,7 @@ def passes(t: Language, setting: Setting, series: Sequence[tuple[str, Floats, Fl
             )
         if len(calendar.dates) <= _MOST_DATES_IN_HOURS:
             _shade(axes, t, *map(plots.dates, calendar.bounds_s))
-        axes.set_ylabel(f"LAE, {t.dba}")
+        axes.set(ylabel=f"LAE, {t.dba}", xlim=plots.dates([calendar.start_s, calendar.end_s]))
         plots.time_axis(axes, calendar.zone, t)
         plots.legend(canvas, 4)
 

@@ -25,6 +25,7 @@ from station.report.model import (
     Fields,
     Heading,
     Notice,
+    PageBreak,
     Paragraph,
     Signatures,
     Text,
@@ -44,6 +45,7 @@ class Contents:
     flags: int = 0
     cautions: Sequence[Caution] = ()
     days: Sequence[Rating] = ()
+    typical_days: bool = False
     findings: Sequence[Block] = ()  # they follow the conclusion
     annex: Sequence[Block] = ()
     corrections: Sequence[str] = ()  # those of table 1, if they are few enough to name
@@ -61,7 +63,7 @@ def assemble(t: Language, setting: Setting, own: Contents) -> Document:
         *circumstances.setting_cautions(t, setting, own.flags, own.from_store),
         *_repeats_caution(t, method, rating),
     ]
-    verdicts = [conclusion(t, rating, method, own.days), *own.findings]
+    verdicts = [conclusion(t, rating, method, own.days, own.typical_days), *own.findings]
     table = rating_table(
         t, rating, method, [*own.corrections, *_site_corrections(t, method, rating)]
     )
@@ -102,7 +104,7 @@ def assemble(t: Language, setting: Setting, own: Contents) -> Document:
         blocks += [Heading(f"{number}. {heading}"), *content]
     blocks.append(Signatures([_signer(text) for text in setting.choices.signers] or [("", "")] * 2))
     if own.annex:
-        blocks += [Heading(t("Annex", "Приложение")), *own.annex]
+        blocks += [PageBreak(), Heading(t("Annex", "Приложение")), *own.annex]
     when = circumstances.span_text(t, setting) if setting.calendar.dates else None
     subtitle = [t("GOST R 53187-2008", "ГОСТ Р 53187-2008"), site.name or site.id, when]
     notes = [*banner, *cautions]

@@ -79,6 +79,7 @@ def industry_document(t: Language, setting: Setting, results: IndustryResults) -
                 "измерен.",
             ),
             days=list(results.days.values()),
+            typical_days=True,
             from_store=False,
         ),
     )

@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from drivers.times import format_time
-from dsp.bands import band_name
-from dsp.decibel import finite_or_none, to_energy, to_level
-from dsp.events import Kind
-from dsp.intervals import flag_names
+from dsp.arrays import Floats
+from dsp.decibel import to_energy, to_level
+from dsp.events import Category, Kind
 from station.monitoring.documents import figures
 from station.monitoring.documents.frame import Contents, assemble
 from station.monitoring.documents.periods import completeness_cautions, percent, span_name
@@ -18,6 +15,7 @@ from station.monitoring.documents.verdicts import ratings_table
 from station.monitoring.documents.wording import Caution, briefly, term, terms
 from station.monitoring.limits import RATED_OCTAVES_HZ
 from station.monitoring.passes import PassResults, PassType, RatedTraffic, loudest_s
+from station.monitoring.passes_json import passes_json
 from station.monitoring.setting import Setting
 from station.monitoring.timetable import UNCLASSIFIED, type_key
 from station.monitoring.verdict import doubts_of
@@ -72,7 +70,7 @@ def passes_document(t: Language, setting: Setting, results: PassResults, kind: K
         Contents(
             t(*_TITLES[kind]),
             results.overall.rating,
-            _data(setting, results),
+            passes_json(setting, results),
             _method(t, setting, results),
             blocks,
             tables,
@@ -85,6 +83,7 @@ def passes_document(t: Language, setting: Setting, results: PassResults, kind: K
             results.measured.whole.flags,
             _cautions(t, results),
             [each.rating for each in single_days],
+            bool(results.timetable),
             _findings(t, results),
             annex,
         ),
@@ -92,10 +91,7 @@ def passes_document(t: Language, setting: Setting, results: PassResults, kind: K
 
 
 def _name(t: Language, each: PassType) -> str:
-    return term(t, each.key, each.name) if each.key in _CATEGORY_KEYS else each.name
-
-
-_CATEGORY_KEYS = ("passenger", "freight", "emu", "high-speed", UNCLASSIFIED)
+    return term(t, each.key) if each.key in (*Category, UNCLASSIFIED) else each.name
 
 
 def _timetable_name(t: Language, each: RatedTraffic) -> str:
@@ -103,7 +99,7 @@ def _timetable_name(t: Language, each: RatedTraffic) -> str:
     return f"{each.season.capitalize()}, {days.lower()}" if each.season else days
 
 
-def _series(t: Language, results: PassResults) -> list[tuple[str, Any, Any]]:
+def _series(t: Language, results: PassResults) -> list[tuple[str, Floats, Floats]]:
     commonest = sorted(results.types, key=lambda each: -each.passes)[:_MOST_PLOTTED_TYPES]
     names = {each.key: _name(t, each) for each in commonest}
     points: dict[str, list[tuple[float, float]]] = {name: [] for name in names.values()}
@@ -244,7 +240,7 @@ def _findings(t: Language, results: PassResults) -> list[Block]:
         "Passes above the limit for their type (8.4.3): {} of {} that have one.",
         "Событий с превышением предела для своего типа (п. 8.4.3): {} из {} проверенных.",
     )
-    return [Notice(text.format(over, checked), "bad" if over else "good")] if checked else []
+    return [Notice(text.format(over, checked), "bad" if over else "muted")] if checked else []
 
 
 def _method(t: Language, setting: Setting, results: PassResults) -> list[tuple[Text, Text]]:
@@ -267,6 +263,8 @@ def _method(t: Language, setting: Setting, results: PassResults) -> list[tuple[T
         "by the timetable: five working days and two weekend days, with seasons weighted by length",
         "по расписанию: пять рабочих и два выходных дня, сезоны — пропорционально их длительности",
     )
+    seasons = [each for each in results.timetable if each.season and each.days == "week"]
+    listed += "".join(f"; {each.season} {t.number(100 * each.share)} %" for each in seasons)
     return [
         (
             t("Method", "Методика"),
@@ -338,62 +336,3 @@ def _cautions(t: Language, results: PassResults) -> list[Caution]:
         "оценивается: {}.",
     )
     return found
-
-
-def _data(setting: Setting, results: PassResults) -> dict[str, Any]:
-    def traffic(each: RatedTraffic) -> dict[str, Any]:
-        counts = {
-            one.name: {key: finite_or_none(own[n], 2) for n, key in enumerate(PERIODS)}
-            for one, own in zip(results.types, each.counts.tolist(), strict=True)
-        }
-        coverage = round(each.measured.whole.coverage, 6) if each.measured else None
-        return {
-            **each.rating.levels_json(),
-            "coverage": coverage,
-            "passes": counts,
-            "rating": each.rating.json(),
-        }
-
-    return {
-        "overall": traffic(results.overall),
-        "traffic": "timetable" if results.timetable else "measured",
-        "types": [
-            {
-                "type": each.name,
-                "passes": each.passes,
-                "passes_used": each.used,
-                "LAE": finite_or_none(each.exposure_db, 2),
-                "LAmax": finite_or_none(each.maximum_db, 2),
-                "character_correction": character_correction(each.rule.characters),
-                "octave": {
-                    band_name(hz): finite_or_none(level, 2)
-                    for hz, level in zip(RATED_OCTAVES_HZ, each.octaves_db.tolist(), strict=True)
-                },
-                "speed_kmh": finite_or_none(each.speed_kmh, 1),
-                "flags": flag_names(each.flags),
-            }
-            for each in results.types
-        ],
-        "timetable": [
-            {"season": each.season or None, "days": each.days, **traffic(each)}
-            for each in results.timetable
-        ],
-        "days": [
-            {"date": each.measured.span.name, **traffic(each)}
-            for each in results.days
-            if each.measured
-        ],
-        "total_noise": results.measured.json(),
-        "violations": [
-            {
-                "event": each.event.id,
-                "time": format_time(loudest_s(each.event), setting.calendar.zone),
-                "type": each.event.category,
-                "quantity": each.quantity,
-                "level": finite_or_none(each.level_db, 2),
-                "limit": each.limit_db,
-                "flags": flag_names(each.event.flags),
-            }
-            for each in results.violations
-        ],
-    }

@@ -66,7 +66,9 @@ def periods_document(
             ),
             overall.measured.whole.flags,
             _cautions(t, results),
-            [day.rating for day in days if day.measured.whole.measured_s],
+            []
+            if overall.measured.span.one_date
+            else [day.rating for day in days if day.measured.whole.measured_s],
             annex=annex,
             corrections=_applied(t, results),
         ),

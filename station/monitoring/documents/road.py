@@ -9,7 +9,7 @@ from dsp.decibel import finite_or_none
 from dsp.intervals import flag_names
 from station.monitoring.documents import figures
 from station.monitoring.documents.frame import Contents, assemble
-from station.monitoring.documents.wording import Caution, clock_span, term
+from station.monitoring.documents.wording import Caution, clock, clock_span, term
 from station.monitoring.road import RoadResults, SlotResult
 from station.monitoring.setting import Setting
 from station.report.language import Language
@@ -90,7 +90,7 @@ def _slots_table(t: Language, results: RoadResults) -> Table:
     header = [
         t("Period", "Период"),
         t("Stands for", "Представляет"),
-        t("Measured within", "Время измерения"),
+        t("Measured at", "Время измерения"),
         t("Minutes", "Минут"),
         t("Vehicles", "Автомобилей"),
         phrase(t("L~Aeq~, dBA", "L~Aэкв~, дБА")),
@@ -102,7 +102,8 @@ def _slots_table(t: Language, results: RoadResults) -> Table:
             _hours(each),
             t("by formula (7)", "по формуле (7)")
             if each.traffic
-            else t(" or ", " или ").join(clock_span(*span) for span in each.slot.measured_within_h),
+            else ", ".join(map(clock, each.hours))
+            or ", ".join(clock_span(*span) for span in each.slot.measured_within_h),
             Number(each.measured_s / 60 or None),
             Number(each.vehicles, 0),
             Number(each.laeq_db),

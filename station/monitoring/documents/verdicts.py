@@ -124,7 +124,8 @@ def rating_table(
                 "коррекциями на вечер и ночь.",
             )
         )
-    return Table([header[:columns]], rows, caption, " ".join(filter(None, notes)))
+    widths = (2.3, 1.3, 0.6, 1.1, 1.4, 0.8, 1.9)[:columns]
+    return Table([header[:columns]], rows, caption, " ".join(filter(None, notes)), widths)
 
 
 def ratings_table(
@@ -158,8 +159,10 @@ def ratings_table(
     return Table(header, rows, caption, note)
 
 
-def conclusion(t: Language, rating: Rating, method: Method, days: Sequence[Rating] = ()) -> Notice:
-    """`days` are the single dates, whose exceedances a mean can hide."""
+def conclusion(
+    t: Language, rating: Rating, method: Method, days: Sequence[Rating], typical: bool
+) -> Notice:
+    """`days` are the dates, or the `typical` kinds of day, whose exceedances a mean can hide."""
     if method.territory is None:
         text = t(
             "No verdict is given: no kind of territory with known limits is chosen.",
@@ -209,8 +212,14 @@ def conclusion(t: Language, rating: Rating, method: Method, days: Sequence[Ratin
         count = t(
             "Single days with an exceedance: {} of {}.", "Отдельных суток с превышением: {} из {}."
         )
+        if typical:
+            count = t(
+                "Kinds of day with an exceedance: {} of {}.", "Видов суток с превышением: {} из {}."
+            )
         parts.append(count.format(over, len(days)))
-    if weak := NO_DOUBTS.union(*(each.indicative for each in judged)):
+    # One firm exceedance settles the matter, whatever doubts the other figures carry.
+    settled = any(each.verdict == "exceeds" and not each.indicative for each in judged)
+    if not settled and (weak := NO_DOUBTS.union(*(each.indicative for each in judged))):
         tone = "warning" if tone == "good" else tone
         lead = t("The verdict is indicative: {}.", "Заключение ориентировочное: {}.")
         parts.append(lead.format(briefly(t, weak)))

@@ -37,8 +37,8 @@ _TERMS = {
 PERIOD_KEYS = ("day", "evening", "night", "den")
 
 
-def term(t: Language, key: str, otherwise: str | None = None) -> str:
-    return t(*_TERMS[key]) if key in _TERMS else otherwise or key
+def term(t: Language, key: str) -> str:
+    return t(*_TERMS[key])
 
 
 def terms(t: Language, keys: Iterable[str]) -> str | None:
@@ -55,7 +55,7 @@ def clock(hour: float) -> str:
 
 
 def clock_span(start_h: float, end_h: float) -> str:
-    return f"{clock(start_h)}–{clock(end_h)}"
+    return f"{clock(start_h)}–{clock(end_h).replace('00:00', '24:00')}"
 
 
 def period_clocks(starts: Sequence[float]) -> list[str]:

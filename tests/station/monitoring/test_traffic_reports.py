@@ -239,3 +239,9 @@ def test_industry_by_operating_modes(cli, tmp_path):
     assert working == [db(5e5 + 1e4), db(1e5 / 4 + 1e4), db(1e5 / 4 + 1e4)]
     assert (found["weekend"]["Lday"], found["overall"]["Lday"]) == (40, db(5e5 * 5 / 7 + 1e4))
     assert found["working"]["rating"]["LAmax_day"]["level"] == 75
+
+    # The fans are lost in the residual sound, which matters only when they run alone.
+    options = ("--modes", modes, "--territory", "hospitals", "--residual", 38)
+    found = cli.json("report", "industry", *options)
+    assert found["working"]["rating"]["Lday"]["verdict"] == "exceeds"
+    assert found["weekend"]["rating"]["Lnight"]["withheld"] == ["masked"]

@@ -1,0 +1,222 @@
+"""The options that the reports share, and the choices that they make up."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from drivers.errors import InputError
+from drivers.text import parse_number
+from drivers.times import parse_time, zone_name
+from station.cli import options
+from station.cli.documents import document_options
+
+if TYPE_CHECKING:
+    from station.config.site import Site
+    from station.monitoring.setting import Choices
+    from station.store.database import Store
+
+_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def _together(*decorators: _Decorator) -> _Decorator:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _parse_residual(text: str) -> tuple[float, ...]:
+    levels = [parse_number(part) for part in text.split("/")]
+    if len(levels) not in (1, 3) or not all(0 <= level <= 200 for level in levels):
+        raise ValueError("give one level in dBA, or those of day, evening and night as 48/45/38")
+    return tuple(levels * (3 // len(levels)))
+
+
+def parse_traffic(text: str) -> tuple[str, tuple[float, float]]:
+    found = re.fullmatch(r"(\d\d?)-(\d\d?)=(\d{1,6})/(\d{1,6})", text.replace(" ", ""))
+    if not found:
+        raise ValueError("give a slot with its light and heavy vehicles, such as 01-05=120/14")
+    return f"{found[1]:0>2}-{found[2]:0>2}", (float(found[3]), float(found[4]))
+
+
+data_options = _together(
+    click.option(
+        "--from",
+        "from_text",
+        metavar="TIME",
+        help="Start of the report. A date alone means the start of its day period.",
+    ),
+    click.option(
+        "--to",
+        "to_text",
+        metavar="TIME",
+        help="Its end, itself left out: --from 2026-05-01 --to 2026-06-01 is May.",
+    ),
+    options.timezone,
+    click.option("--exclude-weather", is_flag=True, help="Leave out minutes with wind or rain."),
+    click.option(
+        "--exclude-faults",
+        is_flag=True,
+        help="Leave out minutes with digital silence, invalid samples, calibration drift, an "
+        "estimated scale or an unsynchronised clock. Otherwise they forbid a verdict.",
+    ),
+)
+coverage = click.option(
+    "--min-coverage",
+    type=options.number("SHARE", 0.01, 1),
+    help="Measured share from which a period is complete.  [default: 0.95]",
+)
+residual = click.option(
+    "--residual",
+    "residual_db",
+    type=options.Parsed("DB[/DB/DB]", _parse_residual),
+    help="LAeq without the source, to subtract: one level, or day/evening/night.",
+)
+rating_options = _together(
+    options.periods,
+    click.option(
+        "--evening",
+        "evening_hours",
+        type=click.IntRange(2, 4),
+        metavar="2|3|4",
+        help="Hours of evening before 23:00, in place of --periods.",
+    ),
+    click.option(
+        "--territory",
+        metavar="KIND",
+        help="Whose limits apply, such as dwellings. `station report limits` lists them.",
+    ),
+    click.option(
+        "--limits",
+        "limits_path",
+        type=options.EXISTING_FILE,
+        help="A TOML file with your own limits. By default STATION_LIMITS.",
+    ),
+    click.option(
+        "--first-row",
+        is_flag=True,
+        help="Raise the limits by 10 dBA, for the first row of noise-protected buildings by a "
+        "road or railway. Check that the norm in force allows it.",
+    ),
+    click.option(
+        "--position",
+        type=click.Choice(["free-field", "facade", "flush"], case_sensitive=False),
+        help="Correct to the incident level: -3 dB before a facade, -5.7 dB flush on it. "
+        "By default there is no correction.",
+    ),
+    click.option(
+        "--meter-class",
+        type=click.IntRange(1, 2),
+        metavar="1|2",
+        help="The instrument's certified class, where the data does not say.",
+    ),
+    options.distance,
+    click.option(
+        "--operating-uncertainty",
+        "operating_db",
+        type=options.number("DB", 0, 20),
+        help="Standard uncertainty from the source's operation, in place of the estimate.",
+    ),
+    click.option(
+        "--weather-uncertainty",
+        "weather_db",
+        type=options.number("DB", 0, 20),
+        help="Standard uncertainty from weather and ground, in place of the estimate.",
+    ),
+    click.option("--site", "site_name", metavar="TEXT", help="Name of the measuring point."),
+    click.option("--address", metavar="TEXT", help="Its address."),
+    click.option("--organisation", metavar="TEXT", help="Who issues the report."),
+    click.option(
+        "--signer",
+        "signers",
+        metavar='"POSITION: NAME"',
+        multiple=True,
+        help="A line to sign. May be repeated.",
+    ),
+    document_options,
+)
+passes_options = _together(
+    options.database,
+    click.option(
+        "--timetable",
+        "timetable_path",
+        type=options.EXISTING_FILE,
+        help="Passes by type in place of those counted. Columns: type, day, evening, night, and "
+        "optionally days (working or weekend), season, season_days.",
+    ),
+    click.option(
+        "--types",
+        "types_path",
+        type=options.EXISTING_FILE,
+        help="Character and single-pass limits by type. Columns: type (* for all others), and "
+        "any of character, LAmax, LAE.",
+    ),
+    data_options,
+    coverage,
+)
+
+
+def _site(stored: "Site", given: dict[str, Any]) -> "Site":
+    from station.config.site import Site
+    from station.config.toml import validate
+    from station.standards.gost_r_53187.periods import starts_for_evening
+
+    zone, starts, evening = (given.pop(key, None) for key in ("zone", "periods", "evening_hours"))
+    if starts and evening:
+        raise InputError("--evening and --periods say the same thing. Give one of them.")
+    changes = {
+        "timezone": zone and zone_name(zone),
+        "periods": starts_for_evening(evening) if evening else starts,
+        "name": given.pop("site_name"),
+        "distance": given.pop("distance_m"),
+        **{key: given.pop(key, None) for key in ("source", "address", "organisation")},
+    }
+    merged = stored.model_dump() | {key: value for key, value in changes.items() if value}
+    return validate(Site, merged, Path("the options"))
+
+
+def _moment_s(text: str | None, site: "Site") -> float | None:
+    from station.monitoring.measured import start_of_date, zone_of
+
+    if not text:
+        return None
+    if re.fullmatch(r"[\d.]+|\d+-\d+-\d+", text.strip()):
+        return start_of_date(site, datetime.fromtimestamp(parse_time(text, UTC), UTC).date())
+    return parse_time(text, zone_of(site))
+
+
+def _choices(stored: "Site", given: dict[str, Any]) -> "Choices":
+    from dsp.intervals import NO_FLAGS
+    from station.monitoring.setting import Choices
+    from station.monitoring.verdict import FAULT_FLAGS, WEATHER_FLAGS
+
+    site = _site(stored, given)
+    start_s, end_s = (_moment_s(given.pop(key, None), site) for key in ("from_text", "to_text"))
+    if start_s is not None and end_s is not None and end_s <= start_s:
+        raise InputError("--to must be later than --from. For one date, give the next as --to.")
+    leave_out = WEATHER_FLAGS if given.pop("exclude_weather", False) else NO_FLAGS
+    leave_out |= FAULT_FLAGS if given.pop("exclude_faults", False) else NO_FLAGS
+    rest = {key: value for key, value in given.items() if value is not None}
+    return Choices(site, start_s, end_s, leave_out=leave_out, **rest)
+
+
+@contextmanager
+def opened(database: Path, given: dict[str, Any]) -> Iterator[tuple["Store", "Choices"]]:
+    from station.store.database import Store
+    from station.store.site import read_site
+
+    with Store(database, readonly=True) as store:
+        yield store, _choices(read_site(store), given)
+
+
+def without_database(given: dict[str, Any]) -> "Choices":
+    from station.config.site import Site
+
+    return _choices(Site.model_validate({}), given)
