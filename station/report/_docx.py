@@ -23,6 +23,7 @@ from station.report._layout import (
     Placed,
     as_cell,
     fit,
+    name_share,
     one_line,
     runs,
     signature_captions,
@@ -171,7 +172,8 @@ class _Writer:
                 self.paragraph(Cell(block.text, tone=block.tone), size_pt=10)
             case Fields():
                 rows = [(Cell(name), as_cell(value)) for name, value in block.items]
-                self.borderless(rows, [0.38, 0.62], "left", 11)
+                share = name_share(block, self.document)
+                self.borderless(rows, [share, 1 - share], "left", 11)
             case Table():
                 self.table(block)
             case Figure():

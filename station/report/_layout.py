@@ -14,6 +14,7 @@ from station.report.model import (
     Blank,
     Cell,
     Document,
+    Fields,
     Number,
     Row,
     Sub,
@@ -146,7 +147,8 @@ class Grid:
                 if placed.cell.columns == 1 and placed.cell.text not in (None, ""):
                     (words if as_number(placed.cell.text) is None else numbers)[placed.column] += 1
         aligns: list[Align] = [
-            "right" if n >= w else "left" for n, w in zip(numbers, words, strict=True)
+            "left" if w > n else "right" if n else "center"
+            for n, w in zip(numbers, words, strict=True)
         ]
         return Grid(rows, len(table.header), columns, aligns)
 
@@ -163,7 +165,7 @@ class Grid:
         everything = (placed for row in self.rows for placed in row)
         for placed in sorted(everything, key=lambda placed: placed.cell.columns):
             text = _joined(placed.cell.text, language).replace(SOFT_HYPHEN, "-")
-            word = min(max(map(len, re.split(r"[ \n]|(?<=\w-)", text))), _LONGEST_WORD)
+            word = min(max(map(len, re.split(r"[ \n]|(?<=[^\W\d]-)", text))), _LONGEST_WORD)
             line = min(max(map(len, text.split("\n"))), 70)
             if placed.row < self.header_rows:
                 line = max(word, line // 3)
@@ -204,6 +206,13 @@ def fit(table: Table, grid: Grid, document: Document) -> tuple[list[float], floa
     widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
     padding_mm = (page_mm - room_mm) / grid.columns
     return [padding_mm + room_mm * width / sum(widths) for width in widths], size_pt
+
+
+def name_share(fields: Fields, document: Document) -> float:
+    """The share of the page's width that the names of a list need, in type of 11 points."""
+    longest = max((len(plain(name, document.language)) for name, _ in fields.items), default=0)
+    needed_mm = longest * 11 * _EMS_PER_CHARACTER * _MM_PER_POINT + _CELL_PADDING_MM
+    return min(0.38, max(0.2, needed_mm / text_width_mm(document)))
 
 
 def signature_captions(language: Language) -> tuple[str, str, str]:

@@ -19,6 +19,7 @@ from station.report._layout import (
     Grid,
     as_cell,
     fit,
+    name_share,
     one_line,
     runs,
     signature_captions,
@@ -43,6 +44,7 @@ from station.report.pictures import picture_format, picture_width_mm
 from station.report.plots import render_figure
 
 _Json = dict[str, Any]
+_BOUND_SPACE = re.compile(r"(?<=\bп\.) |(?<=№) |(?:^|(?<=\d)) (?=%|(?:дБА?|dBA?|[мсчmsh])\b)")
 
 
 def render(document: Document) -> bytes:
@@ -83,7 +85,8 @@ def _fonts() -> typst.Fonts:
 
 
 def _breakable(text: str) -> str:
-    """A word wider than its cell would be printed over its neighbours."""
+    """Keep a unit with its figure, and let a word wider than any cell be broken."""
+    text = _BOUND_SPACE.sub("\xa0", text)
     return re.sub(r"\S{25,}", lambda word: "\u200b".join(re.findall(".{1,12}", word[0])), text)
 
 
@@ -109,9 +112,10 @@ class _Content:
                 content = {**vars(block), "text": self.text(block.text)}
             case Fields():
                 content = {
+                    "share": name_share(block, self.document),
                     "items": [
                         (self.text(name), self.cell(as_cell(value))) for name, value in block.items
-                    ]
+                    ],
                 }
             case Table():
                 content = self.table(block)

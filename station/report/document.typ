@@ -14,7 +14,7 @@
 #let words(runs) = for (kind, content) in runs {
   if kind == "text" { content }
   else if kind == "sub" { sub(typographic: false, size: 0.72em, baseline: 0.2em, content) }
-  else if kind == "blank" { box(width: content.len() * 0.5em, height: 1em, stroke: (bottom: 0.4pt)) }
+  else if kind == "blank" { box(width: content.len() * 0.5em, height: 0.65em, outset: (bottom: 0.15em), stroke: (bottom: 0.4pt)) }
   else { tally(content.len(), kind == "five") }
 }
 
@@ -68,8 +68,10 @@
     text(size: 10pt, fill: ink(item.tone), words(item.text)),
   ),
   Fields: item => grid(
-    columns: (38%, 62%), inset: (y: 1.1mm, right: 2mm),
-    ..for (name, value) in item.items { ([#words(name)], styled(value)) },
+    columns: (item.share * 100%, 1fr), inset: (y: 1.4mm, right: 2mm),
+    ..for (name, value) in item.items {
+      (words(name), styled(value)).map(body => grid.cell(breakable: false)[#body])
+    },
   ),
   Table: grid-table,
   Figure: picture,

@@ -107,11 +107,16 @@ def time_axis(axes: "Axes", zone: tzinfo | None, language: Language) -> None:
 
 
 def legend(canvas: "Canvas", columns: int = 4) -> None:
-    """One legend below the plots, where it hides no data."""
+    """One legend below the plots, where it hides no data, in as many columns as fit."""
     entries = {
         label: handle
         for axes in canvas.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if entries:
-        canvas.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    for count in range(min(columns, len(entries)), 0, -1):
+        box = canvas.legend(
+            entries.values(), entries.keys(), loc="outside lower center", ncols=count
+        )
+        if count == 1 or box.get_window_extent().width <= canvas.bbox.width:
+            return
+        box.remove()

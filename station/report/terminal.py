@@ -1,11 +1,13 @@
 """A document in a terminal. Plots and pictures are left out."""
 
-from rich import box
+import math
+from collections.abc import Iterator
+
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
-from station.report._layout import Grid, as_cell, plain
+from station.report._layout import Grid, Placed, as_cell, plain
 from station.report.language import Language
 from station.report.model import (
     Block,
@@ -21,6 +23,7 @@ from station.report.model import (
 
 _COLOURS = {"good": "green", "warning": "yellow", "bad": "red", "muted": "dim", None: ""}
 _WIDEST = 1000
+_GUTTER = "  "
 
 
 def show(document: Document, console: Console | None = None) -> None:
@@ -66,42 +69,39 @@ def _show_block(block: Block, language: Language, console: Console) -> None:
 
 
 def _show_table(table: Table, language: Language, console: Console) -> None:
+    """Laid out here because rich's tables have no merged cells, and cut figures to fit."""
     grid = Grid.of(table)
-    headings: list[list[str]] = [[] for _ in range(grid.columns)]
-    for row in grid.rows[: grid.header_rows]:
-        for placed in row:
-            for column in range(placed.column, placed.column + placed.cell.columns):
-                headings[column] += filter(None, [plain(placed.cell.text, language)])
     least, most = grid.extents(language)
-    least = [
-        max([width, *map(len, " ".join(heading).split())])
-        for width, heading in zip(least, headings, strict=True)
-    ]
-    # A figure is never cut or folded: a table that cannot fit runs past the edge instead.
-    room = (console.width if console.is_terminal else _WIDEST) - 2 * grid.columns
-    most = [max(pair) for pair in zip(least, most, strict=True)]
+    room = (console.width if console.is_terminal else _WIDEST) - len(_GUTTER) * grid.columns
     share = min(1.0, max(0.0, room - sum(least)) / max(1.0, sum(most) - sum(least)))
-    widths = [int(low + share * (high - low) + 0.5) for low, high in zip(least, most, strict=True)]
-    shown = RichTable(
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        show_header=bool(table.header),
-        padding=(0, 1, 0, 0),
-        width=sum(widths) + 2 * grid.columns - 1,
-    )
-    for heading, align, width in zip(headings, grid.aligns, widths, strict=True):
-        shown.add_column(RichText("\n".join(heading)), justify=align, overflow="fold", width=width)
-    for row in grid.rows[grid.header_rows :]:
-        # A terminal table has no merged cells, so such a text stands in the widest of its columns.
-        cells = {
-            max(range(one.column, one.column + one.cell.columns), key=widths.__getitem__): _styled(
-                one.cell, language
-            )
-            for one in row
-        }
-        shown.add_row(*(cells.get(column, "") for column in range(grid.columns)))
-    lines = console.render_lines(shown, console.options.update(width=_WIDEST), pad=False)
-    for segments in lines:
-        text = RichText.assemble(*((part.text, part.style or "") for part in segments))
-        text.rstrip()
-        console.print(text, soft_wrap=True)
+    widths = [math.ceil(low + share * (high - low)) for low, high in zip(least, most, strict=True)]
+    lines: list[RichText] = []
+    for index, row in enumerate(grid.rows):
+        if index == grid.header_rows > 0:
+            lines.append(RichText("─" * _span(widths), "dim"))
+        lines += _row_lines(row, grid, widths, language, console)
+    console.print(RichText("\n").join(lines), soft_wrap=True)
+
+
+def _span(widths: list[int]) -> int:
+    return sum(widths) + len(_GUTTER) * (len(widths) - 1)
+
+
+def _row_lines(
+    row: list[Placed], grid: Grid, widths: list[int], language: Language, console: Console
+) -> Iterator[RichText]:
+    columns = []
+    for placed in sorted(row, key=lambda one: one.column):
+        width = _span(widths[placed.column : placed.column + placed.cell.columns])
+        heads_one = placed.row < grid.header_rows and placed.cell.columns == 1
+        align = grid.aligns[placed.column] if heads_one else grid.align(placed)
+        wrapped = _styled(placed.cell, language).wrap(console, width, justify=align)
+        columns.append((_span([*widths[: placed.column], 0]), wrapped))
+    for number in range(max((len(wrapped) for _, wrapped in columns), default=0)):
+        line = RichText()
+        for left, wrapped in columns:
+            if number < len(wrapped):
+                line.pad_right(left - line.cell_len)
+                line.append(wrapped[number])
+        line.rstrip()
+        yield line
