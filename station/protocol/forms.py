@@ -55,7 +55,8 @@ def _shortened(count: int, most: int, t: Language) -> Iterator[Block]:
 
 def form_1(readings_db: Sequence[float], t: Language) -> Iterator[Block]:
     cells: list[Text] = [Number(level, None) for level in readings_db[:_MOST_PRINTED_READINGS]]
-    cells = cells or [""] * _READINGS_IN_A_ROW * _BLANK_ROWS
+    if not cells:
+        cells = [""] * (_READINGS_IN_A_ROW * _BLANK_ROWS)
     rows = [cells[at : at + _READINGS_IN_A_ROW] for at in range(0, len(cells), _READINGS_IN_A_ROW)]
     heading = Cell(t("Sound levels, dBA", "Уровни звука, дБА"), columns=_READINGS_IN_A_ROW)
     yield Table([[heading]], _centred(rows), widths=[1] * _READINGS_IN_A_ROW)

@@ -47,6 +47,7 @@ _COLUMNS: dict[gost.Flow, dict[str, list[str]]] = {
         ],
     },
 }
+_TELLING_COLUMNS: dict[gost.Flow, str] = {"rail": "head_time_s", "tram": "length_m"}
 _DITTO_WORDS = {plain(word) for word in ("то же", "тоже", "ditto", "same", "do")}
 _DITTO_MARK = re.compile(r"""[-–—\s]*(["'«»“”„″〃’]+|//|,,|\|\|)[-–—\s"»”]*""")
 _NARROWEST_GRID = 5
@@ -139,8 +140,9 @@ def _readings(path: Path) -> list[float]:
     if len(rows) > MOST_ROWS:
         raise InputError(f"{path} has more rows than the limit of {MOST_ROWS}.")
     heads = [row for row in rows[:HEADER_WITHIN_ROWS] if match_headings(row[1], _LEVEL)]
-    if any("head_time_s" in match_headings(cells, _COLUMNS["rail"]) for _, cells in heads):
-        raise InputError(f"{path} is a table of trains. Use `station protocol rail`.")
+    for flow, column in _TELLING_COLUMNS.items():
+        if any(column in match_headings(cells, _COLUMNS[flow]) for _, cells in heads):
+            raise InputError(f"{path} is a table of passes. Use `station protocol {flow}`.")
     if not heads:
         return _grid(path, rows)
     line, heading = heads[-1]

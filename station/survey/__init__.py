@@ -1,0 +1,1 @@
+"""Attended measurements: the page that `station survey` serves, and its workings."""

@@ -1,0 +1,86 @@
+// Buttons that are also keys, and inputs for numbers.
+import { h, toast } from "/static/dom.js";
+import { t } from "/static/language.js";
+
+export const complain = (error) => toast(error.message, "bad");
+
+/**
+ * `code` is a KeyboardEvent.code, so the keys stay in their places on a Russian layout.
+ * `act(event)` runs on pressing, not on release, as it may be a timing.
+ */
+export function keyButton(code, label, act, attributes = {}) {
+  const name = { Space: t("Space", "Пробел") }[code] ?? code.replace(/^Key|^Digit/, "");
+  const run = (event) => {
+    if (button.disabled) return;
+    button.classList.add("pressed");
+    setTimeout(() => button.classList.remove("pressed"), 120);
+    act(event);
+  };
+  const timed = attributes.timed;
+  const button = h("button", {
+    type: "button", "data-key": code, ...attributes, timed: null,
+    onkeyed: (event) => run(event.detail),
+    onpointerdown: (event) => timed && !event.button && run(event),
+    onmousedown: (event) => event.preventDefault(), // with the focus, Enter would press it again
+    onclick: (event) => (!timed || !event.detail) && run(event),
+  }, label !== name && h("kbd", null, name), label);
+  return button;
+}
+
+export function listenToKeys() {
+  document.addEventListener("keydown", (event) => {
+    const typing = event.target.matches("input, select, textarea");
+    if (typing && event.key === "Escape") event.target.blur();
+    let code = event.code.replace(/^Numpad(\d)$/, "Digit$1").replace("NumpadEnter", "Enter");
+    if (event.ctrlKey && code === "Enter") code = "Ctrl+Enter";
+    else if (typing || event.ctrlKey || event.altKey || event.metaKey) return;
+    else if (["Enter", "Space"].includes(code) && event.target.matches("button, a")) return;
+    const button = (document.querySelector("dialog[open]") ?? document).querySelector(`[data-key="${code}"]`);
+    if (!button) return;
+    event.preventDefault();
+    if (typing) event.target.blur();
+    if (!event.repeat) button.dispatchEvent(new CustomEvent("keyed", { detail: event }));
+  });
+}
+
+/** `save(value)` gets null for an empty field; if it throws or rejects, the field turns red. */
+export function textInput(value, save, attributes = {}, tag = "input") {
+  const input = h(tag, { value: value ?? "", autocomplete: "off", maxlength: 500, ...attributes });
+  input.addEventListener("change", async () => {
+    try {
+      await save(input.value.trim() || null);
+      input.removeAttribute("aria-invalid");
+    } catch (error) {
+      input.setAttribute("aria-invalid", "true");
+      complain(error);
+    }
+  });
+  return input;
+}
+
+export const numberText = (value) => (value == null ? "" : String(value).replace(".", t(".", ",")));
+
+export function numberInput(value, save, { least = -Infinity, most = Infinity, ...attributes } = {}) {
+  const parse = (text) => {
+    const number = /^[-−]?\d+([.,]\d*)?$/.test(text) ? Number(text.replace(",", ".").replace("−", "-")) : NaN;
+    if (Number.isNaN(number)) throw new Error(t(`“${text}” is not a number.`, `«${text}» — не число.`));
+    if (number >= least && number <= most) return number;
+    const [low, high] = [least, most].map(numberText);
+    throw new Error(t(`Give a number from ${low} to ${high}.`, `Введите число от ${low} до ${high}.`));
+  };
+  return textInput(numberText(value), (text) => save(text && parse(text)), { inputmode: "decimal", ...attributes });
+}
+
+export function openDialog(title, ...children) {
+  const dialog = h("dialog", { onclose: () => { dialog.remove(); document.activeElement?.blur(); } },
+    h("form", { class: "stack", method: "dialog" }, h("h2", null, title), children,
+      h("button", { class: "primary" }, t("Done", "Готово"))));
+  document.body.append(dialog);
+  dialog.showModal();
+}
+
+export function stopwatch(seconds) {
+  const whole = Math.floor(seconds);
+  const parts = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60];
+  return parts.map((part, at) => String(part).padStart(at ? 2 : 1, "0")).join(":");
+}

@@ -1,0 +1,103 @@
+// The page's tie to one survey. Entries wait in the browser's storage until the server has them.
+import { post } from "/static/api.js";
+import { toast } from "/static/dom.js";
+
+const MOST_IN_A_REQUEST = 200;
+const MOST_UNDO_STEPS = 500;
+
+export const newUid = () => crypto.getRandomValues(new Uint32Array(3)).join("-");
+
+const storedList = (key) => ({
+  read: () => JSON.parse(localStorage.getItem(key) ?? "[]"),
+  write: (items) => (items.length ? localStorage.setItem(key, JSON.stringify(items)) : localStorage.removeItem(key)),
+});
+
+export class Link {
+  #turn = Promise.resolve();
+  #waiting = 0;
+  #unsaved;
+  #undo;
+  offset = null;
+  state = null;
+  trouble = null;
+  onChange = () => {};
+
+  constructor(databaseUid, id) {
+    this.path = `/api/surveys/${id}`;
+    this.#unsaved = storedList(`survey-${databaseUid}-${id}-unsaved`);
+    this.#undo = storedList(`survey-${databaseUid}-${id}-undo`);
+  }
+
+  get survey() { return this.state.survey; }
+  get measuring() { return this.survey.state === "measuring"; }
+  get unsavedCount() { return this.#unsaved.read().length; }
+
+  /** The station's time of a key press: when it happened, not when it was handled. */
+  timeOf(event) { return (event?.timeStamp ?? performance.now()) / 1000 + this.offset; }
+
+  /** The rows of one kind, as they stand with what is still unsaved. */
+  rows(kind) {
+    const rows = new Map(this.state.rows.map((row) => [row.entry.uid, row]));
+    for (const { entry } of this.#unsaved.read()) rows.set(entry.uid, { ...rows.get(entry.uid), entry });
+    return [...rows.values()].filter(({ entry }) => entry.kind === kind && !entry.removed);
+  }
+
+  /** Add an entry, or with `before` change that one. */
+  enter(values, before) {
+    const entry = { uid: newUid(), ...before, ...values };
+    this.#undo.write([...this.#undo.read(), before ?? { ...entry, removed: true }].slice(-MOST_UNDO_STEPS));
+    this.#queue(entry);
+    return entry;
+  }
+
+  /** Gives the entry that was taken back, if there was one. */
+  undo() {
+    const steps = this.#undo.read();
+    const entry = steps.pop();
+    this.#undo.write(steps);
+    if (entry) this.#queue(entry);
+    return entry;
+  }
+
+  #queue(entry) {
+    this.#unsaved.write([...this.#unsaved.read(), { ticket: newUid(), entry }]);
+    this.onChange();
+    if (this.#waiting < 2) this.send().catch(() => {});
+  }
+
+  tick() {
+    if (!this.#waiting) this.send().catch(() => {});
+  }
+
+  /** Requests go one at a time, so that they are stored in the order in which they were made. */
+  send(change = {}) {
+    this.#waiting += 1;
+    const done = this.#turn.then(() => this.#exchange(change)).finally(() => { this.#waiting -= 1; });
+    this.#turn = done.catch(() => {});
+    return done;
+  }
+
+  async #exchange(change) {
+    const batch = this.#unsaved.read().slice(0, MOST_IN_A_REQUEST);
+    const sent = performance.now() / 1000;
+    try {
+      this.state = await post(this.path, { ...change, entries: batch.map(({ entry }) => entry) });
+    } catch (error) {
+      if (!Object.keys(change).length) this.trouble = error.message;
+      if (this.state) this.onChange();
+      throw error;
+    }
+    this.#followClock(sent, performance.now() / 1000);
+    const tickets = new Set(batch.map(({ ticket }) => ticket));
+    this.#unsaved.write(this.#unsaved.read().filter(({ ticket }) => !tickets.has(ticket)));
+    this.trouble = null;
+    for (const reason of this.state.refused) toast(reason, "bad");
+    this.onChange();
+  }
+
+  // Each exchange bounds the offset between the two clocks; it moves only as far as it must.
+  #followClock(sent, received) {
+    const [least, most] = [this.state.answered_s - received, this.state.received_s - sent];
+    this.offset = Math.min(Math.max(this.offset ?? least, least), most);
+  }
+}

@@ -1,0 +1,151 @@
+// The measuring step: levels, progress, and the keys that every flow has.
+import { timeChart } from "/static/charts.js";
+import { card, h, toast } from "/static/dom.js";
+import { number, t } from "/static/language.js";
+import { formatTime } from "/static/time.js";
+import { complain, keyButton, openDialog, stopwatch, textInput } from "./controls.js";
+import { conditionFields } from "./details.js";
+import { passKeys } from "./passes.js";
+import { roadKeys } from "./road.js";
+import { DBA, LAEQ, REASONS, VEHICLES } from "./words.js";
+
+const CUT_S = 10;
+const BACKGROUND_S = 30;
+const LIVE_SPAN_S = 180;
+
+const lastOf = (link, kind) => link.rows(kind).at(-1)?.entry;
+const backgroundLeft = (link) => (lastOf(link, "background")?.end_s ?? 0) - link.timeOf();
+
+function status(link) {
+  const { meter, survey } = link.state;
+  if (meter && !meter.hearing) return ["bad", `${t("No data from the meter.", "Нет данных от прибора.")} ${meter.fault ?? ""}`];
+  if (meter && meter.level_db == null) return ["bad", t("The meter gives no A-weighted level.", "Прибор не выдаёт уровень по характеристике А.")];
+  if (meter?.flags.includes("calibration")) {
+    return ["warn", t("Take the calibrator off. Measuring can start 20 s later.", "Снимите калибратор. Через 20 с можно начинать.")];
+  }
+  if (backgroundLeft(link) > 0) {
+    const left = Math.ceil(backgroundLeft(link));
+    return ["warn", t(`Measuring the background: ${left} s left.`, `Измеряется фоновый шум: осталось ${left} с.`)];
+  }
+  if (link.measuring && meter?.flags.includes("overload")) return ["bad", t("Overload: choose a higher range.", "Перегрузка: выберите более высокий диапазон.")];
+  const since = formatTime(survey.end_s, survey.timezone, "seconds");
+  return {
+    new: ["", t("Ready. Space starts.", "Готово. Пробел — начать.")],
+    measuring: ["good", t("Measuring", "Идёт измерение")],
+    paused: ["warn", t("Paused: nothing counts. Space resumes.", "Пауза: ничего не учитывается. Пробел — продолжить.")],
+    interrupted: ["bad", t(`Interrupted at ${since}. Space resumes.`, `Прервано в ${since}. Пробел — продолжить.`)],
+  }[survey.state];
+}
+
+function commonKeys(link) {
+  const toggle = () => link.send({ action: link.measuring ? "pause" : "start" }).catch(complain);
+  const undo = () => {
+    const entry = link.undo();
+    toast(entry ? `${t("Undone", "Отменено")} ${VEHICLES[entry.type] ?? ""}` : t("Nothing to undo", "Нечего отменять"));
+  };
+  // Pressed again at once, it reaches further back.
+  const cut = (event) => {
+    const now = link.timeOf(event);
+    const last = link.rows("break").map(({ entry }) => entry).findLast(({ type, end_s }) => type === "cut" && now - end_s < 3);
+    const entry = link.enter({ kind: "break", type: "cut", time_s: (last?.time_s ?? now) - CUT_S, end_s: now }, last);
+    const seconds = Math.round(entry.end_s - entry.time_s);
+    toast(t(`The last ${seconds} s are cut out`, `Последние ${seconds} с вырезаны`));
+  };
+  const note = (event) => {
+    const time_s = link.timeOf(event);
+    let entry;
+    openDialog(t("Note", "Примечание"), textInput("", (text) => { entry = link.enter({ kind: "note", time_s, text }, entry); }, { name: "note" }));
+  };
+  const background = () => link.send({ action: "pause" }).then(() => {
+    const [now, running] = [link.timeOf(), backgroundLeft(link) > 0];
+    if (running) link.enter({ end_s: now }, lastOf(link, "background"));
+    else link.enter({ kind: "background", time_s: now, end_s: now + BACKGROUND_S });
+  }).catch(complain);
+  const label = h("span");
+  const start = keyButton("Space", label, toggle, { class: "primary" });
+  const cutKey = keyButton("KeyX", t(`Cut ${CUT_S} s`, `Вырезать ${CUT_S} с`), cut);
+  const element = h("div", { class: "keys" }, start, keyButton("KeyZ", t("Undo", "Отменить"), undo), cutKey,
+    keyButton("KeyN", t("Note", "Заметка"), note),
+    keyButton("KeyM", t("Weather", "Погода"), () => openDialog(t("Weather and conditions", "Погода и условия"), conditionFields(link))),
+    link.survey.metered && keyButton("KeyB", t("Background", "Фон"), background));
+  function update() {
+    label.textContent = link.measuring ? t("Pause", "Пауза") : t("Start", "Пуск");
+    start.disabled = !link.measuring && Boolean(link.state.meter?.flags.includes("calibration"));
+    cutKey.disabled = !link.measuring;
+  }
+  return { element, update };
+}
+
+function historyChart(link) {
+  const element = h("div");
+  let chart;
+  function update() {
+    const { meter, survey, gaps, history, LAeq } = link.state;
+    chart ??= timeChart(element, { series: [{ label: DBA, width: 2.5 }], zone: survey.timezone, height: 170 });
+    const kind = survey.flow === "road" ? "reading" : "pass";
+    const typed = link.rows(kind).map(({ entry }) => entry).filter(({ time_s, level_db }) => time_s && level_db);
+    let data = [typed.map(({ time_s }) => time_s), typed.map(({ level_db }) => level_db)];
+    const to = link.timeOf();
+    const from = Math.min(survey.start_s ?? to, to - LIVE_SPAN_S);
+    if (meter) {
+      const earlier = (history?.[0] ?? []).filter((time) => !(time >= meter.times_s[0])).length;
+      data = [meter.times_s, meter.levels_db].map((recent, column) => [...(history?.[column] ?? []).slice(0, earlier), ...recent]);
+    }
+    const open = survey.end_s && !link.measuring ? [{ start_s: survey.end_s, end_s: to }] : [];
+    const bands = [...gaps, ...open].map((gap) => ({ from: gap.start_s, to: gap.end_s, color: "warn", opacity: 0.3 }));
+    chart.setData(data, { from, to, bands, rules: LAeq == null ? [] : [{ from, to, level: LAeq, color: "bad", dash: [6, 4] }] });
+  }
+  return { element, update, destroy: () => chart?.destroy() };
+}
+
+function settling({ settled, swing_db: swing }) {
+  if (settled) return ["good", t("Settled within 0.5 dB", "Установился в пределах 0,5 дБ")];
+  const moves = swing == null ? "" : t(` (moved ${number(swing)} dB)`, ` (размах ${number(swing)} дБ)`);
+  return ["warn", t("Not settled yet", "Ещё не установился") + moves];
+}
+
+function goalText({ goal: [done, wanted], survey, period_s }) {
+  if (survey.flow === "rail") return `${stopwatch(done)} ${t("of", "из")} ${stopwatch(wanted)}`;
+  const unit = survey.flow === "road" ? t("vehicles", "единиц") : t("trams", "трамваев");
+  return `${done} ${t("of", "из")} ${wanted} ${unit} · ${stopwatch(period_s)}`;
+}
+
+export function measureStep(link) {
+  const { flow, metered, timezone } = link.survey;
+  const [banner, live, laeq, lamax] = [["p", "status"], ["strong", "live"], ["strong", "laeq"], ["strong", "lamax"]]
+    .map(([tag, id]) => h(tag, { id }));
+  const [settled, goal, bar, gaps] = [h("span"), h("strong", { id: "goal" }), h("progress"), h("p", { id: "gaps", class: "muted" })];
+  const parts = [commonKeys(link), flow === "road" ? roadKeys(link) : passKeys(link), historyChart(link)];
+  const figure = (label, value) => h("div", { class: "stat" }, h("span", null, label), value);
+  live.className = "big";
+  const element = [
+    banner,
+    card(null, h("div", { class: "readout" },
+      h("div", { class: "figures" },
+        h("div", null, h("div", { class: "muted" }, metered ? `${t("Now", "Сейчас")}, ${DBA}` : t("Last reading", "Последний отсчёт")), live),
+        figure(LAEQ, laeq), figure(metered ? t("LAmax", "LAмакс") : t("Highest", "Наибольший"), lamax),
+        h("div", { class: "whole" }, bar, h("div", { class: "toolbar" }, goal, settled))),
+      parts[2].element)),
+    parts[1].element, parts[0].element, parts[1].below, gaps,
+  ];
+  function update() {
+    const { state } = link;
+    const [tone, text] = status(link);
+    Object.assign(banner, { className: `banner ${tone}`, textContent: text });
+    live.textContent = metered ? number(state.meter?.level_db) : number(lastOf(link, flow === "road" ? "reading" : "pass")?.level_db, 0);
+    laeq.textContent = number(state.LAeq);
+    lamax.textContent = number(state.LAmax, metered ? 1 : 0);
+    const [settledTone, settledText] = settling(state);
+    Object.assign(settled, { className: `badge ${settledTone}`, textContent: settledText });
+    Object.assign(bar, { max: state.goal[1], value: state.goal[0] });
+    goal.textContent = goalText(state) + (state.goal[0] >= state.goal[1] ? " ✓" : "");
+    const spans = state.gaps.slice(-4).map((gap) =>
+      `${formatTime(gap.start_s, timezone, "seconds")} ${REASONS[gap.reason] ?? gap.reason} (${stopwatch(gap.end_s - gap.start_s)})`);
+    gaps.textContent = [
+      state.background_db != null && `${t("Background", "Фон")}: ${number(state.background_db)} ${DBA}.`,
+      spans.length && `${t("Not counted", "Не учтено")}: ${spans.join("; ")}.`,
+    ].filter(Boolean).join(" ");
+    for (const part of parts) part.update();
+  }
+  return { element, update, destroy: parts[2].destroy };
+}

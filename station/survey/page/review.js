@@ -1,0 +1,104 @@
+// Correcting what was entered. Nothing is deleted: whatever is left out can be counted again.
+import { card, fill, h, select, table } from "/static/dom.js";
+import { number, t } from "/static/language.js";
+import { formatTime } from "/static/time.js";
+import { numberInput, stopwatch, textInput } from "./controls.js";
+import { conditionFields, detailFields } from "./details.js";
+import { speedText } from "./passes.js";
+import { DBA, DIRECTIONS, LAEQ, LEVEL_LIMITS, REASONS, TRAINS, VEHICLES } from "./words.js";
+
+const SECONDS = { least: 0.01, most: 3600 };
+
+export function reviewStep(link) {
+  const { flow, metered, timezone } = link.survey;
+  const element = h("div", { class: "stack" });
+  let outputs = [];
+  let drawnRows = -1;
+
+  // Copies, which keep each edit for the next one to build on.
+  const entries = (...kinds) => link.state.rows.map(({ entry }) => ({ ...entry })).filter(({ kind }) => kinds.includes(kind));
+  const change = (entry, values) => Object.assign(entry, link.enter(values, { ...entry }));
+  const output = (text) => {
+    const span = h("span");
+    outputs.push(() => { span.textContent = text(); });
+    return span;
+  };
+  const rowOf = ({ uid }) => link.state.rows.find(({ entry }) => entry.uid === uid);
+  const time = { label: t("Time", "Время"), cell: (entry) => formatTime(entry.time_s, timezone, "seconds") };
+  const figure = (label, key, limits) => ({
+    label, cell: (entry) => numberInput(entry[key], (value) => change(entry, { [key]: value }), { name: key, "aria-label": label, ...limits }),
+  });
+  const toggle = (kept, removed) => ({
+    label: "",
+    cell: (entry) => h("button", { type: "button", onclick: () => change(entry, { removed: !entry.removed }) },
+      output(() => (entry.removed ? removed : kept))),
+  });
+  const remove = toggle(t("Leave out", "Исключить"), t("Put back", "Вернуть"));
+
+  function countsCard() {
+    const count = (direction, type) => numberInput(link.state.counts?.[direction][type] ?? 0,
+      (value) => link.send({ count: { direction, type, count: value ?? 0 } }),
+      { name: `${direction}-${type}`, "aria-label": `${VEHICLES[type]} ${DIRECTIONS[direction]}`, least: 0, most: 20000 });
+    return card(t("Vehicles", "Транспортные средства"), table([
+      { label: "", class: "nowrap", cell: (direction) => DIRECTIONS[direction] },
+      ...Object.entries(VEHICLES).map(([type, label]) => ({ label, cell: (direction) => count(direction, type) })),
+    ], Object.keys(DIRECTIONS)));
+  }
+
+  function readingsCard() {
+    const input = (entry) => numberInput(entry.removed ? null : entry.level_db,
+      (level_db) => change(entry, level_db == null ? { removed: true } : { level_db, removed: false }),
+      { name: "reading", "aria-label": DBA, ...LEVEL_LIMITS });
+    return card(t("Readings (clear one to leave it out)", "Отсчёты (пустое поле исключает отсчёт)"),
+      h("div", { class: "readings" }, entries("reading").filter((entry) => entry.removed || rowOf(entry).counts).map(input)));
+  }
+
+  function passesCard() {
+    const rail = flow === "rail";
+    const type = (entry) => (rail
+      ? select([["", "—"], ...Object.entries(TRAINS)], entry.type ?? "", { name: "type", onchange: ({ target }) => change(entry, { type: target.value || null }) })
+      : textInput(entry.type, (text) => change(entry, { type: text }), { name: "type", maxlength: 60 }));
+    const result = (entry) => {
+      const row = rowOf(entry);
+      return row.counts ? `${speedText(row)} · ${number(row.level_db, metered ? 1 : 0)} ${DBA}` : t("not counted", "не учитывается");
+    };
+    return card(rail ? t("Trains", "Поезда") : t("Trams", "Трамваи"), table([
+      time,
+      { label: rail ? t("Type", "Тип") : t("Model", "Модель"), cell: type },
+      figure(metered ? t("Level, if not the meter's", "Уровень, если не с прибора") : `${t("Level", "Уровень")}, ${DBA}`, "level_db", LEVEL_LIMITS),
+      figure(t("Pass, s", "Проезд, с"), "pass_time_s", SECONDS),
+      rail && figure(t("Head, s", "Голова, с"), "head_time_s", SECONDS),
+      rail && figure(t("Tail, s", "Хвост, с"), "tail_time_s", SECONDS),
+      !rail && figure(t("Length, m", "Длина, м"), "length_m", { least: 1, most: 200 }),
+      { label: t("Result", "Результат"), class: "nowrap result", cell: (entry) => output(() => result(entry)) },
+      remove,
+    ].filter(Boolean), entries("pass")),
+    h("div", null, h("button", { type: "button", onclick: () => link.enter({ kind: "pass" }) }, t("Add a row", "Добавить строку"))));
+  }
+
+  const breaksCard = (breaks) => breaks.length > 0 && card(t("Time not counted", "Неучтённое время"), table([
+    time,
+    { label: t("Length", "Длительность"), cell: (entry) => stopwatch(entry.end_s - entry.time_s) },
+    { label: t("Reason", "Причина"), cell: (entry) => REASONS[entry.type ?? entry.kind] },
+    toggle(t("Count this time", "Учитывать это время"), t("Leave out again", "Снова исключить")),
+  ], breaks));
+
+  const notesCard = (notes) => card(t("Notes", "Примечания"),
+    notes.length > 0 && table([
+      time, { label: "", cell: (entry) => textInput(entry.text, (text) => change(entry, { text })) }, remove,
+    ], notes),
+    detailFields(link).text("notes", t("General remarks", "Общие замечания"), { maxlength: 5000 }, "textarea"));
+
+  function update() {
+    if (drawnRows !== link.state.rows.length) {
+      [drawnRows, outputs] = [link.state.rows.length, []];
+      fill(element,
+        h("h1", { id: "reviewed" }, output(() => `${LAEQ} ${number(link.state.LAeq)} ${DBA} · ${stopwatch(link.state.period_s)}`)),
+        flow === "road" ? [countsCard(), !metered && readingsCard()] : passesCard(),
+        breaksCard(entries("break", "background")), notesCard(entries("note")),
+        card(t("Weather and conditions", "Погода и условия"), conditionFields(link)));
+    }
+    for (const show of outputs) show();
+  }
+  return { element, update };
+}
