@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import contourpy
 import numpy as np
@@ -43,13 +44,17 @@ class Exposure:
     level_db: Floats
     places: Floats
 
-    def count(self, chosen: Bools) -> Count:
-        def total(values: list[float | None]) -> float | None:
-            known = np.array(values, float)
-            return None if np.isnan(known).all() else float(np.nansum(known[chosen]))
+    @cached_property
+    def _occupancy(self) -> Floats:
+        rows = [(house.people, house.dwellings) for house in self.houses]
+        return np.array(rows, float).reshape(-1, 2).T
 
-        people = total([house.people for house in self.houses])
-        return Count(int(chosen.sum()), people, total([house.dwellings for house in self.houses]))
+    def count(self, chosen: Bools) -> Count:
+        people, dwellings = (
+            None if np.isnan(known).all() else float(np.nansum(known[chosen]))
+            for known in self._occupancy
+        )
+        return Count(int(chosen.sum()), people, dwellings)
 
 
 class IndicatorMap:

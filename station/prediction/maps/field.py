@@ -1,6 +1,8 @@
 """Lden and Lnight at any points, from lines and walls."""
 
+import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +13,11 @@ from station.prediction.maps import shadows
 from station.prediction.maps.kernel import NEAREST_M, kernel_index
 
 INDICATORS = ("Lden", "Lnight")
-# A line is cut, for each receiver, at equal steps of asinh(along / across): every 1.8° where it
-# is near, and every 3 % of the distance where it is far.
-_CUTS_PER_UNIT = 32
+# A line is cut, for each receiver, at equal steps of asinh(along / across): every 2.4° where it
+# is near, and every 4 % of the distance where it is far.
+_CUTS_PER_UNIT = 24
 _PAIRS_AT_ONCE = 100_000
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +66,16 @@ class Field:
         """A row for each indicator."""
         energy = np.zeros((len(INDICATORS), len(x)))
         step = int(np.clip(_PAIRS_AT_ONCE // self.size, 1, shadows.MOST_RECEIVERS))
-        for first in range(0, len(x), step):
-            some = slice(first, first + step)
-            energy[:, some] = self._energy(x[some], y[some])
-            progress(min(1, some.stop / len(x)))
+        batches = [slice(first, first + step) for first in range(0, len(x), step)]
+        # numpy lets go of the interpreter while it works, so threads do use more cores.
+        pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
+        try:
+            results = pool.map(lambda some: self._energy(x[some], y[some]), batches)
+            for some, found in zip(batches, results, strict=True):
+                energy[:, some] = found
+                progress(min(1, some.stop / len(x)))
+        finally:
+            pool.shutdown(cancel_futures=True)
         return to_level(energy)
 
     def _energy(self, x: Floats, y: Floats) -> Floats:
@@ -80,7 +89,8 @@ class Field:
 
         pair, cut = expand_ranges(np.floor(begin).astype(np.int64), np.ceil(end).astype(np.int64))
         low, high = np.maximum(cut, begin[pair]), np.minimum(cut + 1, end[pair])
-        receiver, segment = np.divmod(pair, len(self._length_m))
+        receiver = pair // len(self._length_m)
+        segment = pair - receiver * len(self._length_m)
         across_m = across_m[pair]
         growth = np.exp((low + high) / (2 * _CUTS_PER_UNIT))
         index = self._first[segment] + kernel_index(across_m * (growth + 1 / growth) / 2)

@@ -146,6 +146,7 @@ def _feature(path: Path, number: int, item: Any, wanted: Shape) -> Feature:
             geometry = shape(item["geometry"])
         properties = dict(item.get("properties") or {})
         is_whole = not geometry.is_empty and np.isfinite(shapely.get_coordinates(geometry)).all()
+        is_whole = is_whole and (geometry.length > 0 or geometry.geom_type.endswith("Point"))
     except (
         ShapelyError,
         LookupError,

@@ -123,7 +123,7 @@ def _zone_numbers(axes: "Axes", indicator: IndicatorMap, t: Language) -> list[An
     numbered = [
         (number, zone)
         for number, zone in enumerate(indicator.zones[:_NUMBERED_ZONES], 1)
-        if number == 1 or zone.count.buildings
+        if zone.count.buildings or zone.ground.area > indicator.discomfort.ground.area / 50
     ]
     for number, zone in numbered:
         inside = zone.ground.representative_point()

@@ -126,7 +126,8 @@ def make_map(
     field: Field | MeasuredField
     if features["points"]:
         field = MeasuredField(features["points"], scenario.periods)
-        corners, margin_m, work = field.places, scenario.step, 1
+        corners, work = field.places, 1
+        margin_m = min(scenario.margin, np.ptp(corners, axis=0).max() / 8)
     else:
         sources = [*map(builder.track, features["tracks"]), *map(builder.road, features["roads"])]
         walls = buildings.walls_of(houses, features["screens"])
@@ -145,6 +146,8 @@ def make_map(
     stated = np.array([(receiver.x, receiver.y) for receiver in scenario.receivers]).reshape(-1, 2)
     receivers = plane.to_metres(stated, crs, f"{path}, receivers")
     points = np.vstack([nodes, facades, receivers])
+    if len(points) * work > 2 * MOST_WORK:
+        raise InputError(f"{path}: the area holds too many buildings. Map it in smaller parts.")
     hidden = buildings.indoors(
         houses if sources else [], points[:, 0], points[:, 1], scenario.height
     )

@@ -65,30 +65,32 @@ def _crossings(walls: Walls, x: Floats, y: Floats, rays: Rays) -> tuple[Ints, In
     before = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=len(x) * _SECTORS))])
 
     run_x, run_y = walls.x2 - walls.x1, walls.y2 - walls.y1
-    side = (walls.x1 - x[:, None]) * run_y - (walls.y1 - y[:, None]) * run_x
-    receiver, wall = np.nonzero(side < 0)
+    length_m = np.hypot(run_x, run_y)
+    side = (walls.x1 * run_y - walls.y1 * run_x) - x[:, None] * run_y + y[:, None] * run_x
+    facing = np.flatnonzero(side < 0)
+    receiver = facing // len(length_m)
+    wall = facing - receiver * len(length_m)
     x1, y1 = walls.x1[wall] - x[receiver], walls.y1[wall] - y[receiver]
-    run_x, run_y = run_x[wall], run_y[wall]
+    run_x, run_y, offset = run_x[wall], run_y[wall], side.ravel()[facing]
     low, high = _sector(x1 + run_x, y1 + run_y), _sector(x1, y1) + 1
     base = receiver * _SECTORS
-    wraps = low - high > _SECTORS // 4
-    twice = np.flatnonzero(wraps)
+    # A wall that lies across the first sector's edge takes a second range of rays.
+    twice = np.flatnonzero(low - high > _SECTORS // 4)
+    first, stop = before[base + low], before[base + high]
+    second_stop, stop[twice] = stop[twice], before[base[twice] + _SECTORS]
     seen, places = expand_ranges(
-        before[np.concatenate([base + low, base[twice]])],
-        before[np.concatenate([base + np.where(wraps, _SECTORS, high), (base + high)[twice]])],
+        np.concatenate([first, before[base[twice]]]), np.concatenate([stop, second_stop])
     )
-    seen = np.concatenate([np.arange(len(wall)), twice])[seen]
-    ray = order[places]
+    again = np.searchsorted(seen, len(wall))
+    seen[again:] = twice[seen[again:] - len(wall)]
 
     # Cramer's rule for the crossing. Seen from a wall's right, every determinant is negative.
-    turn = rays.dx[ray] * run_y[seen] - rays.dy[ray] * run_x[seen]
-    offset = (x1 * run_y - y1 * run_x)[seen]
-    nearer = np.flatnonzero(turn < offset)
-    seen, ray, turn, offset = seen[nearer], ray[nearer], turn[nearer], offset[nearer]
-    along = (x1[seen] * rays.dy[ray] - y1[seen] * rays.dx[ray]) / turn
-    hit = np.flatnonzero(abs(along - 0.5) <= 0.5 + 1e-9)
-    seen, turn = seen[hit], turn[hit]
-    return ray[hit], wall[seen], offset[hit] / turn, -turn / np.sqrt(run_x**2 + run_y**2)[seen]
+    dx, dy = rays.dx[order][places], rays.dy[order][places]
+    turn, offset = dx * run_y[seen] - dy * run_x[seen], offset[seen]
+    along = x1[seen] * dy - y1[seen] * dx
+    hit = np.flatnonzero((turn < offset) & (along <= 1e-6) & (along >= turn - 1e-6))
+    wall, turn = wall[seen[hit]], turn[hit]
+    return order[places[hit]], wall, offset[hit] / turn, -turn / length_m[wall]
 
 
 def screening_db(walls: Walls, x: Floats, y: Floats, height_m: float, rays: Rays) -> Floats:

@@ -1,0 +1,316 @@
+import json
+
+import numpy as np
+import pyproj
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from shapely.geometry import mapping, shape
+
+from station.prediction.maps import kernel, shadows
+from station.prediction.maps.field import Field, LineSource
+from station.prediction.scenarios import EXAMPLES
+from station.standards.gost_r_54933 import screens
+
+TRAINS = f"trains = {json.dumps(str(EXAMPLES / 'rail' / 'trains.csv'))}\nperiods = [7, 19, 23]\n"
+LOCAL = 'crs = "local"\narea = [-100, 0, 100, 400]\nstep = 50\n'
+STRAIGHT = shapely.LineString([(-30_000, 0), (30_000, 0)])
+DISTANCES = (10, 25, 60, 150, 400, 1000)
+
+
+def points_at(distances):
+    return "".join(f"[[receivers]]\nx = 0\ny = {distance}\n" for distance in distances)
+
+
+def section_at(distances):
+    return "".join(f"[[receivers]]\ndistance = {distance}\nheight = 4\n" for distance in distances)
+
+
+def collection(features, **members):
+    listed = [{"type": "Feature", "geometry": mapping(g), "properties": p} for g, p in features]
+    return json.dumps({"type": "FeatureCollection", "features": listed, **members})
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    def predict(text, *options, kind="map", command=cli.json, **layers):
+        for name, features in layers.items():
+            content = features if isinstance(features, str) else collection(features)
+            (tmp_path / f"{name}.geojson").write_text(content)
+            text = f'{name} = "{name}.geojson"\n{text}'
+        (tmp_path / "scenario.toml").write_text(text)
+        return command("predict", kind, tmp_path / "scenario.toml", *options)
+
+    return predict
+
+
+def levels(result):
+    found = result["receivers"]
+    return np.array(
+        [(r["Lden"], r["Lnight"] if "Lnight" in r else r["night"]["LAeq"]) for r in found], float
+    )
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        "",
+        '[propagation]\nground = 0\ndivergence = "energy"\n',
+        '[propagation]\nground = 1\n[track]\nbridge = "steel"\nheight = 3\n',
+        '[propagation]\nground_method = "alternative"\n',
+    ],
+)
+def test_a_long_straight_track_gives_the_level_of_predict_rail(run, method):
+    on_map = run(TRAINS + LOCAL + method + points_at(DISTANCES), tracks=[(STRAIGHT, {})])
+    in_section = run(TRAINS + method + section_at(DISTANCES), kind="rail")
+    assert levels(on_map) == pytest.approx(levels(in_section), abs=0.05)
+
+
+def test_a_long_straight_road_gives_the_level_of_predict_road(run):
+    road = 'periods = [7, 19, 23]\n[road]\nground = "soft"\nprofile = "cutting"\n'
+    traffic = {"vehicles_day": 900, "vehicles_night": 100, "speed": 50, "heavy_pct": 10}
+    on_map = run(LOCAL + road + points_at(DISTANCES), roads=[(STRAIGHT, traffic)])
+    table = "[traffic]\n" + "".join(f"{key} = {value}\n" for key, value in traffic.items())
+    in_section = run(road + table + section_at(DISTANCES), kind="road")
+    assert levels(on_map) == pytest.approx(levels(in_section), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("layer", "geometry", "keys"),
+    [
+        (
+            "screens",
+            shapely.LineString([(30_000, 5), (-30_000, 5)]),
+            'distance = 5\nmaterial = "absorbing"',
+        ),
+        ("buildings", shapely.box(-8000, 30, 8000, 45, ccw=False), "distance = 30\nwidth = 15"),
+    ],
+)
+def test_a_long_obstacle_acts_as_in_predict_rail(run, layer, geometry, keys):
+    """Rays beyond the 77.5° of formula (20) are screened a little less than the section is."""
+    track = "[track]\nfar_track = 4\n"
+    drawn = {
+        layer: [(geometry, {"height": 5, "material": "absorbing"})],
+        "tracks": [(STRAIGHT, {})],
+    }
+    on_map = run(TRAINS + LOCAL + track + points_at(DISTANCES[2:]), **drawn)
+    section = f"{TRAINS}{track}[[{layer}]]\nheight = 5\n{keys}\n{section_at(DISTANCES[2:])}"
+    assert levels(on_map) == pytest.approx(levels(run(section, kind="rail")), abs=0.2)
+
+
+ENERGY_KERNELS = np.array([kernel.kernel_of(1 / kernel.DISTANCES_M)] * 2)
+coordinates = st.tuples(st.floats(-500, 500), st.floats(-500, 500))
+
+
+def field_of(lines, walls=()):
+    sources = [
+        LineSource([np.array(line)], ENERGY_KERNELS, np.ones(2), 0, 0, 0.34) for line in lines
+    ]
+    return Field(sources, shadows.Walls.of(walls), 4)
+
+
+@given(coordinates, st.floats(0, 6.3), st.floats(10, 2000), st.floats(0.01, 0.99), coordinates)
+def test_splitting_a_track_in_two_changes_nothing(start, bearing, length, share, place):
+    start, run = np.array(start), length * np.array([np.cos(bearing), np.sin(bearing)])
+    middle, end, (x, y) = start + share * run, start + run, np.array([place, start - run]).T
+    whole = field_of([(start, end)]).levels_db(x, y)
+    assert field_of([(start, middle), (end, middle)]).levels_db(x, y) == pytest.approx(
+        whole, abs=0.01
+    )
+
+
+def test_splitting_a_track_among_buildings_changes_nothing(run):
+    houses = [(shapely.box(x, 30, x + 25, 45), {"floors": 3}) for x in range(-200, 200, 40)]
+    halves = [
+        (shapely.LineString([(-30_000, 0), (17, 0)]), {}),
+        (shapely.LineString([(17, 0), (30_000, 0)]), {}),
+    ]
+    text = TRAINS + LOCAL + points_at(DISTANCES)
+    whole, split = (
+        run(text, tracks=lines, buildings=houses) for lines in ([(STRAIGHT, {})], halves)
+    )
+    assert levels(split) == pytest.approx(levels(whole), abs=0.05)
+    assert not any("end within" in warning for warning in split["warnings"])
+
+
+def test_a_piece_of_line_gives_its_share_of_the_view_angle():
+    x, y = np.array([0.0, 100]), np.array([100.0, 100])
+    angles = np.array([np.pi / 2, np.arctan(2)])
+    found = field_of([[(-100, 0), (100, 0)]]).levels_db(x, y)[0]
+    assert found == pytest.approx(10 * np.log10(angles / np.pi / 100), abs=0.01)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10_000))
+def test_the_sorted_search_finds_the_walls_that_shapely_does(seed):
+    random = np.random.default_rng(seed)
+    ends, places = random.uniform(-100, 100, (12, 2, 2)), random.uniform(-100, 100, (3, 2))
+    walls = shadows.Walls.of([(line, 6, 0) for wall in ends for line in (wall, wall[::-1])])
+    receiver, (dx, dy) = np.arange(150) % 3, random.uniform(-150, 150, (2, 150))
+    length = np.hypot(dx, dy)
+    rays = shadows.Rays(receiver, dx, dy, length, 0 * dx, 0 * dx, 0 * dx + 0.34)
+    expected = np.zeros(150)
+    for n, start in enumerate(places[receiver]):
+        ray = shapely.LineString([start, start + np.array([dx[n], dy[n]])])
+        for crossing in shapely.get_coordinates(
+            ray.intersection(shapely.MultiLineString(ends.tolist()))
+        ):
+            r2 = np.hypot(*(crossing - start))
+            fresnel = 2 * screens.path_difference_m(length[n] - r2, r2, 6, 4) / 0.34
+            expected[n] = max(expected[n], screens.long_screen_db(fresnel))
+    assert shadows.screening_db(walls, *places.T, 4, rays) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("crs", "in_file"), [("EPSG:4326", False), ("EPSG:3857", True), ("EPSG:28407", False)]
+)
+def test_distances_are_true_in_any_projection(run, crs, in_file):
+    globe, to_crs = (
+        pyproj.Geod(ellps="WGS84"),
+        pyproj.Transformer.from_crs(4326, crs, always_xy=True),
+    )
+
+    def placed(bearing, metres):
+        return to_crs.transform(*globe.fwd(37.6, 55.7, bearing, metres)[:2])
+
+    line = shapely.LineString([placed(180, 8000), placed(0, 0), placed(0, 8000)])
+    member = {"crs": {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}}
+    (x, y), (west, south), (east, north) = placed(90, 150), placed(225, 100), placed(45, 100)
+    text = f"{TRAINS}area = {[west, south, east, north]}\n" + f'crs = "{crs}"\n' * (not in_file)
+    on_map = run(
+        f"{text}[[receivers]]\nx = {x}\ny = {y}",
+        tracks=collection([(line, {})], **member if in_file else {}),
+    )
+    assert levels(on_map) == pytest.approx(
+        levels(run(TRAINS + section_at([150]), kind="rail")), abs=0.05
+    )
+
+
+def test_a_tracks_properties_replace_the_scenarios(run):
+    def found(properties):
+        return levels(run(TRAINS + LOCAL + points_at([25]), tracks=[(STRAIGHT, properties)]))
+
+    own = {
+        "Sleepers": "Wooden",
+        "curve_radius": "400,0",
+        "share": 0.5,
+        "owner": "x",
+        "bridge": None,
+    }
+    assert found(own) == pytest.approx(found({}) - 2 + 3 - 3.01, abs=0.015)
+    measured = {f"LAeq_{period}": 60 for period in ("day", "evening", "night")}
+    lden, lnight = found(measured | {"category": "emu", "mean_length": 200})[0]
+    assert lden - lnight == pytest.approx(6.395, abs=0.015)
+
+
+def test_contours_zones_and_people(run, tmp_path):
+    """Between two roads 2 km apart, each with a zone of its own."""
+    roads = [
+        (shapely.LineString([(-30_000, y), (30_000, y)]), {"LAeq_day": 62, "LAeq_night": 52})
+        for y in (0, 2000)
+    ]
+    houses = [
+        (shapely.box(0, 20, 10, 30), {"height": "3 m", "people": 10, "dwellings": 4}),
+        (shapely.box(0, 1970, 10, 1980), {"floors": 1, "population": "25", "flats": 9}),
+        (shapely.box(0, 900, 10, 910), {"people": 1000, "dwellings": 400}),
+        (shapely.box(5000, 20, 5010, 30), {"height": 3, "people": 7, "dwellings": 1}),
+    ]
+    text = 'crs = "local"\narea = [-50, 0, 50, 2000]\nstep = 5\n'
+    options = ("--geojson", tmp_path / "out.geojson", "--grid", tmp_path / "grid.csv")
+    result = run(text, *options, roads=roads, buildings=houses)
+    night = result["Lnight"]
+    assert [(zone["people"], zone["dwellings"]) for zone in night["zones"]] == [(25, 9), (10, 4)]
+    assert night["discomfort"]["people"] == 35
+    assert sum(band["people"] for band in night["bands"]) == 1035
+    assert sum(band["area_m2"] for band in night["bands"]) == pytest.approx(100 * 2000, abs=10)
+    assert "taken as 6 m high" in " ".join(result["warnings"])
+
+    features = json.loads((tmp_path / "out.geojson").read_text())["features"]
+    limit = next(
+        f
+        for f in features
+        if f["properties"] == {"indicator": "Lnight", "kind": "limit", "level_db": 45}
+    )
+    # 52 - 10 lg(R/7.5) - wind = 45 at R = 37.2 m. The low houses screen nothing at the map's edge.
+    points = shapely.get_coordinates(shape(limit["geometry"]))
+    assert sorted(points[points[:, 0] == -50, 1]) == pytest.approx([37.2, 2000 - 37.2], abs=0.5)
+    grid = np.genfromtxt(tmp_path / "grid.csv", delimiter=",", names=True)
+    assert grid["Lnight"][(grid["x"] == -50) & (grid["y"] == 15)] == pytest.approx(48.98, abs=0.05)
+    assert (
+        run(text + 'reserve = 15\nterritory = "hospitals"', roads=roads, buildings=houses)[
+            "Lnight"
+        ]["discomfort"]["people"]
+        == 1035
+    )
+
+
+def corner(x, y, **properties):
+    return shapely.Point(x, y), properties
+
+
+def test_between_measured_points(run):
+    corners = [
+        corner(0, 0, name="A", Lden=60, Lnight=50),
+        corner(100, 0, name="B", Lden=60, Lnight=50),
+        corner(50, 100, name="C", Lday=43.605, Levening=43.605, Lnight=43.605),
+    ]
+    text = 'crs = "local"\nstep = 1\nreceivers = [{x = 50, y = 50}, {x = 0, y = 90}]'
+    result = run(text, points=corners)
+    assert levels(result)[0] == pytest.approx([55, 46.8], abs=0.01)
+    assert result["receivers"][1]["Lden"] is None
+    assert result["steep_pairs"] == [["A", "C"], ["B", "C"]]
+    assert "A – C, B – C" in result["warnings"][0]
+    assert result["Lden"]["discomfort"]["area_m2"] == pytest.approx(3750, rel=0.03)
+    assert result["Lden"]["discomfort"]["people"] is None
+    corners[2] = corner(50, 100, Lden=55, Lnight=45)
+    assert run('crs = "local"', points=corners)["warnings"] == []
+
+
+LEVELS = {"Lden": 60, "Lnight": 50}
+TRACK = [(STRAIGHT, {})]
+IN_DEGREES = [(shapely.LineString([(37.5, 55.7), (37.6, 55.7)]), {})]
+
+
+@pytest.mark.parametrize(
+    ("text", "layers", "words"),
+    [
+        (TRAINS, {"tracks": TRACK}, "not longitude and latitude"),
+        (TRAINS + 'crs = "EPSG:32637"', {"tracks": IN_DEGREES}, "look like longitude"),
+        (TRAINS + 'crs = "EPSG:0"', {"tracks": TRACK}, "is unknown"),
+        (TRAINS + "area = [55.6, 37.5, 55.8, 37.6]", {"tracks": IN_DEGREES}, "comes first"),
+        (TRAINS + 'crs = "local"\nstep = 1', {"tracks": TRACK}, "larger step"),
+        (LOCAL, {"tracks": TRACK}, "no trains"),
+        (LOCAL, {"tracks": []}, "no features"),
+        (LOCAL, {"tracks": "[" * 100_000}, "not GeoJSON"),
+        (LOCAL, {"tracks": '{"features": [{"geometry": null}]}'}, "feature 1: the geometry"),
+        (LOCAL, {"tracks": [(shapely.Point(0, 0), {})]}, "takes lines only"),
+        (
+            LOCAL,
+            {"tracks": [(shapely.LineString([(1, 1), (1, 1)]), {})]},
+            "feature 1: the geometry",
+        ),
+        (LOCAL, {"roads": [(STRAIGHT, {"LAeq_day": 70})]}, "both day and night"),
+        (LOCAL, {"roads": [(STRAIGHT, {"speed": "fast"})]}, "feature 1.speed"),
+        (TRAINS + LOCAL, {"tracks": TRACK, "screens": TRACK}, "no height"),
+        (
+            TRAINS + LOCAL,
+            {"tracks": TRACK, "buildings": [(shapely.box(0, 9, 9, 19), {"people": -1})]},
+            "people",
+        ),
+        (LOCAL, {"points": [corner(n, n, **LEVELS) for n in range(4)]}, "not in one line"),
+        (LOCAL, {"points": [corner(n % 3, n % 3 % 2, **LEVELS) for n in range(4)]}, "same place"),
+        (LOCAL, {"points": [corner(0, 0, Lden=60)]}, "give Lden and Lnight"),
+    ],
+    ids=lambda value: value[-20:] if isinstance(value, str) else "",
+)
+def test_impossible_input_is_refused(run, cli, tmp_path, text, layers, words):
+    assert words in run(text, "--geojson", tmp_path / "out.json", command=cli.refusal, **layers)
+    assert not (tmp_path / "out.json").exists()
+
+
+def test_the_output_never_replaces_a_layer_and_a_loose_end_gets_a_warning(run, cli, tmp_path):
+    short = [(shapely.LineString([(0, 10), (5000, 10)]), {"name": "Siding"})]
+    options = ("--geojson", tmp_path / "tracks.geojson")
+    assert "input" in run(TRAINS + LOCAL, *options, command=cli.refusal, tracks=short)
+    assert "end within the map: Siding" in run(TRAINS + LOCAL, tracks=short)["warnings"][0]

@@ -1,0 +1,380 @@
+"""`station predict rail` from tables and scenarios."""
+
+import csv
+import math
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from station.prediction.scenarios import EXAMPLES
+
+ANNEX_A = EXAMPLES / "rail" / "annex-a.csv"
+HEADER = "hour,type,length_m,speed_kmh,pass_time_s\n"
+# One passenger train: 25.3 lg 100 + 10 lg arctg 12 + 33.3, and 24 lg 100 + 10 lg arctg 6 + 41.2.
+ONE_TRAIN = HEADER + "8,passenger,300,100,576\n"
+PASSING_DB, MAXIMUM_DB = 85.625, 90.679
+DAY_DB = PASSING_DB - 20  # 576 s are a hundredth of 16 h
+NO_AIR_OR_GROUND = "[override]\nair = 0\nground = 0\n"
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    def write(text="", trains=ONE_TRAIN):
+        (tmp_path / "trains.csv").write_text(trains, encoding="utf-8")
+        path = tmp_path / "scenario.toml"
+        path.write_text(f'trains = "trains.csv"\n{text}', encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def predict(cli, scenario):
+    return lambda *text, **trains: cli.json("predict", "rail", scenario(*text, **trains))
+
+
+def receiver(distance, more=""):
+    return f"[[receivers]]\ndistance = {distance}\n{more}\n"
+
+
+def terms(result, quantity="LAeq"):
+    return result["receivers"][0]["terms"]["passenger"][quantity]
+
+
+def test_annexes_a_and_b(cli):
+    result = cli.json("predict", "rail", "--trains", ANNEX_A)
+    with Path(__file__).with_name("annex-printed.csv").open() as file:
+        printed = list(csv.DictReader(file))
+    for train, row in zip(result["trains"], printed, strict=True):
+        # The annexes' freight rows lie below their own formulas, and row 16 is a misprint.
+        freight = 0.55 * (train["type"] == "freight")
+        equivalent = float(row["LAeq25"]) - 0.4 * (row["row"] == "16")
+        assert train["LAeq25"] == pytest.approx(equivalent, abs=(freight or 0.1) + 1e-9)
+        assert train["LAmax25"] == pytest.approx(
+            float(row["LAmax25"]), abs=(freight or 0.25) + 1e-9
+        )
+    assert result["day"]["LAeq25"] == pytest.approx(65.5, abs=0.1)
+    assert result["day"]["LAmax25"] == pytest.approx(91.6, abs=0.25)
+    assert (result["night"]["LAeq25"], result["night"]["LAmax25"]) == (None, None)
+    assert [hour["hour"] for hour in result["hours"]] == list(range(7, 23))
+    assert result["hours"][2]["LAeq25"] == pytest.approx(57.9, abs=0.1)
+
+
+RUSSIAN = (
+    "Расписание\n\nЧас;Тип состава;Длина l, м;Скорость v, км/ч;Время прохождения участка t, с\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (RUSSIAN + "8;Пассажирский;300,0;100;576\n;;;;\n", "cp1251"),
+        (RUSSIAN + "08:15;1;300;100;576\n", "utf-16"),
+        (RUSSIAN + "8-9;ПАССАЖИРСКИЙ ПОЕЗД;300;100;576\n", "utf-8-sig"),
+        (RUSSIAN + "день;категория 1;300;100;576\n", "utf-8"),
+        ("Тип состава;Длина;Скорость;Время, с\n2-й час\nПассажирский;300;100;576\n", "utf-8"),
+        ("Время;Категория;Длина;Скорость, м/с;Время прохода\n8;1;300;27,7778;576\n", "utf-8"),
+        ("hour,type,length_m,speed_kmh,pass_time_s,count\n7-23,1,300,100,288,2\n", "utf-8"),
+    ],
+)
+def test_a_table_as_people_write_it(cli, tmp_path, text, encoding):
+    (tmp_path / "t.csv").write_text(text, encoding=encoding)
+    result = cli.json("predict", "rail", "--trains", tmp_path / "t.csv")
+    assert result["trains"][0]["LAeq25"] == pytest.approx(PASSING_DB, abs=0.01)
+    assert result["day"]["LAeq25"] == pytest.approx(DAY_DB, abs=0.01)
+    assert result["day"]["LAmax25"] == pytest.approx(MAXIMUM_DB, abs=0.01)
+
+
+def test_a_workbook_with_no_pass_time_takes_length_over_speed(cli, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Час", "Тип", "Длина", "Скорость"])
+    book.active.append([23, "Пассажирский", 300, 100])
+    book.save(tmp_path / "t.xlsx")
+    result = cli.json("predict", "rail", "--trains", tmp_path / "t.xlsx")
+    assert result["trains"][0]["pass_time_s"] == 10.8
+    night_db = PASSING_DB + 10 * math.log10(10.8 / (8 * 3600))
+    assert result["night"]["LAeq25"] == pytest.approx(night_db, abs=0.01)
+    assert result["day"]["LAeq25"] is None
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (HEADER + "8,tram,300,100,10", ["line 2", "tram", "passenger"]),
+        (HEADER + "8,12,300,100,10", ["line 2", "category"]),
+        (HEADER + "8,emu,300,0,10", ["line 2", "speed_kmh"]),
+        (HEADER + "8,emu,-300,80,10", ["line 2", "length_m"]),
+        (HEADER + "8,emu,,80,10", ["line 2", "missing"]),
+        (HEADER + "25,emu,300,80,10", ["line 2", "time of day"]),
+        (HEADER + "20-02,emu,300,80,10", ["more than one period"]),
+        ("type,length_m,speed_kmh\nemu,300,80", ["hour"]),
+        ("hour,type,length_m,speed (mph)\n8,emu,300,80", ["other units"]),
+        ("hour,type,length_m,speed_kmh,count\n8,emu,300,80,0", ["no train"]),
+    ],
+)
+def test_an_impossible_table_is_refused(cli, tmp_path, text, words):
+    (tmp_path / "bad.csv").write_text(text)
+    message = cli.refusal("predict", "rail", "--trains", tmp_path / "bad.csv")
+    assert all(word in message for word in ["bad.csv", *words]), message
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (receiver(0), "receivers[1].distance"),
+        (receiver(50, "greenery = 60"), "longer than the distance"),
+        (receiver(50, "heigth = 4"), "Did you mean height"),
+        (
+            receiver(50) + "[[buildings]]\ndistance = 40\nwidth = 20\nheight = 9",
+            "inside a building",
+        ),
+        (receiver(10) + "[cutting]\ndistance = 12\ndepth = 4", "inside the cutting"),
+        ("[[screens]]\ndistance = 4\nheight = 3\nstart = 5\nend = 5", "greater than start"),
+        (receiver(50, "others = [{LAeq = {evening = 50}}]"), "needs periods"),
+        ('territory = "moon"', "dwellings"),
+        ('limits = "absent.toml"', "no such file"),
+    ],
+)
+def test_an_impossible_scenario_is_refused(cli, scenario, tmp_path, text, words):
+    assert words in cli.refusal("predict", "rail", scenario(text), "-o", tmp_path / "out.html")
+    assert not (tmp_path / "out.html").exists()
+
+
+def test_a_report_never_replaces_the_table_that_the_scenario_names(cli, tmp_path):
+    (tmp_path / "t.xlsx").write_text("kept")
+    (tmp_path / "s.toml").write_text('trains = "t.xlsx"')
+    assert "input" in cli.refusal("predict", "rail", tmp_path / "s.toml", "-o", tmp_path / "t.xlsx")
+    assert (tmp_path / "t.xlsx").read_text() == "kept"
+
+
+def test_input_beyond_the_formulas_gets_a_warning(predict):
+    assert predict(receiver(100))["warnings"] == [
+        "The pass time differs from length / speed more than twofold: check the units. No. 1.",
+        "Night: the table has no trains, so the railway counts as silent.",
+    ]
+    found = " ".join(
+        predict(receiver(10) + receiver(1500), trains=HEADER + "8,2,300,120,")["warnings"]
+    )
+    for words in ("faster than the 90 km/h", "506–1188", "nearer than 25 m", "beyond the 1000 m"):
+        assert words in found
+
+
+def test_three_periods_and_lden(predict):
+    trains = HEADER + "".join(f"{h},1,300,100,{t}\n" for h, t in [(18, 432), (19, 144), (6, 288)])
+    result = predict("periods = [7, 19, 23]\n" + receiver(25), trains=trains)
+    for period in ("day", "evening", "night"):
+        assert result[period]["LAeq25"] == pytest.approx(DAY_DB, abs=0.01)
+    # A steady level gains 10 lg[(12 + 4·10^0.5 + 80)/24].
+    assert (
+        result["Lden25"]
+        == result["receivers"][0]["Lden"]
+        == pytest.approx(DAY_DB + 6.395, abs=0.01)
+    )
+    assert result["receivers"][0]["evening"]["rating"]["LAeq"]["limit"] == 50
+
+
+def test_corrections_add_to_the_equivalent_level_alone(predict):
+    track = '[track]\nsleepers = "wooden"\ncurve_radius = 250\nbridge = "steel-ballast"\n'
+    result = predict(track + 'motion = "braking"')
+    assert result["day"]["LAeq25"] == pytest.approx(DAY_DB - 2 + 8 + 5 + 10, abs=0.01)
+    assert result["day"]["LAmax25"] == pytest.approx(MAXIMUM_DB, abs=0.01)
+    assert any("correct_maxima" in warning for warning in result["warnings"])
+    both = predict(f"correct_maxima = true\n{track}override = {{curve = 1}}")
+    assert both["day"]["LAmax25"] == pytest.approx(MAXIMUM_DB - 2 + 1 + 5, abs=0.01)
+
+
+def test_a_row_may_have_its_own_motion_and_a_category_its_own_coefficients(predict):
+    trains = "hour,type,length_m,speed_kmh,motion\n8,1,300,100,торможение\n8,1,300,100,\n"
+    result = predict("[coefficients.passenger]\nb = 30.3", trains=trains)
+    levels = [train["LAeq25"] for train in result["trains"]]
+    assert levels == pytest.approx([PASSING_DB + 7, PASSING_DB - 3], abs=0.01)
+
+
+@pytest.mark.parametrize("ground", ["ground = 0", "ground = 1", 'ground_method = "alternative"'])
+def test_the_reference_point_gets_the_source_levels_back(predict, ground):
+    result = predict(f"[propagation]\n{ground}\n" + receiver(25))
+    day = result["receivers"][0]["day"]
+    assert (day["LAeq"], day["LAmax"]) == pytest.approx((DAY_DB, MAXIMUM_DB), abs=0.01)
+    assert day["octave"]["63"] == pytest.approx(DAY_DB - 12.6, abs=0.01)
+    assert day["octave"] == result["day"]["octave"]
+
+
+def test_each_term_of_formulas_16_and_17(predict):
+    more = "facade = true\nview_angle = 90\ngreenery = 50\nhousing = {share = 0.5, path = 40}"
+    result = predict("[propagation]\nground = 0\n" + receiver(100, more))
+    found = terms(result)
+    # Hard ground: only the middle zone differs from 25 m, by -3 (1 - 30·2/100).
+    expected = {"divergence": 7.72, "ground": -1.2, "screen": 0, "view": 3.01, "housing": 2}
+    assert found == {**expected, "greenery": 2, "reflection": 3, "air": found["air"]}
+    assert terms(result, "octave")["air"]["4000"] == pytest.approx(32.8 * 0.075, abs=0.01)
+    day = result["receivers"][0]["day"]
+    assert day["LAeq"] == pytest.approx(DAY_DB - 13.53 - found["air"] + 3, abs=0.02)
+    assert day["LAmax"] == pytest.approx(MAXIMUM_DB - 7.57 - found["air"] - 2, abs=0.02)
+    weights = (-26.2, -16.1, -8.6, -3.2, 0, 1.2, 1, -1.1)
+
+    def dba(octaves):
+        return 10 * math.log10(
+            sum(10 ** ((a + w) / 10) for a, w in zip(octaves.values(), weights, strict=True))
+        )
+
+    assert dba(result["day"]["octave"]) - dba(day["octave"]) == pytest.approx(
+        DAY_DB - day["LAeq"], abs=0.02
+    )
+
+
+def test_cautious_divergence_dense_greenery_and_overrides(predict):
+    text = '[propagation]\ndivergence = "energy"\n' + NO_AIR_OR_GROUND
+    result = predict(text + receiver(250, "dense_greenery = 100\noverride = {ground = 2.5}"))
+    assert (terms(result)["divergence"], terms(result)["air"], terms(result)["ground"]) == (
+        10,
+        0,
+        2.5,
+    )
+    assert terms(result, "octave")["greenery"]["1000"] == 6
+    assert result["receivers"][0]["overridden"] == ["air", "ground"]
+
+
+# r1 = 4, h = 3 and r2 = 36 with a receiver at the same 3 m: δ = 5 + 36 - √1609, N = 5.222.
+WALL_DB = 15.46
+
+
+@pytest.mark.parametrize(
+    ("obstacle", "height", "expected"),
+    [
+        ("[[screens]]\ndistance = 4\nheight = 3", 3, WALL_DB),
+        ('[[screens]]\ndistance = 4\nheight = 3\nmaterial = "reflecting"', 3, WALL_DB - 2),
+        ("[[screens]]\ndistance = 4\nheight = 3\nshaped_top = true", 3, WALL_DB + 2),
+        ("[[screens]]\ndistance = 4\nheight = 5\n[track]\nheight = 2", 5, WALL_DB),
+        ("[[screens]]\ndistance = 4\nheight = 3\nstart = -162\nend = 162", 3, WALL_DB),
+        ("[[screens]]\ndistance = 4\nheight = 3\nstart = -36\nend = 36", 3, 2.6 + 0.2 * 0.73),
+        ("[[screens]]\ndistance = 4\nheight = 3\nstart = 10", 3, 0),
+        ("[[screens]]\ndistance = 4\nheight = 3", 40, 0),
+        ("[[screens]]\ndistance = 45\nheight = 9", 3, 0),
+        ("[[buildings]]\ndistance = 1\nwidth = 3\nheight = 3\nk = 2", 3, WALL_DB + 2),
+        ("[[embankments]]\ndistance = 3\nwidth = 1\nheight = 3\nk = 2", 3, WALL_DB + 1.4 - 6),
+        # The receiver is 4.5 m above the rails: δ = 5 + √1298.25 - √1620.25, N = 4.582.
+        ("[cutting]\ndistance = 4\ndepth = 3\nedge_angle = 240", 1.5, 14.95 - 3),
+    ],
+)
+def test_obstacles(predict, obstacle, height, expected):
+    result = predict(f"{obstacle}\n" + receiver(40, f"height = {height}"))
+    assert terms(result)["screen"] == pytest.approx(expected, abs=0.01)
+    assert terms(result, "LAmax")["screen"] == terms(result)["screen"]
+
+
+def test_a_screen_is_calculated_from_the_far_track_and_by_wavelength(predict):
+    text = "[track]\nfar_track = 3\n[[screens]]\ndistance = 1\nheight = 3\n"
+    result = predict(text + receiver(37, "height = 3"))
+    assert terms(result)["screen"] == pytest.approx(WALL_DB, abs=0.01)
+    octaves = terms(result, "octave")["screen"]
+    assert octaves["2000"] - octaves["1000"] == pytest.approx(9 * math.log10(2), abs=0.01)
+
+
+def test_a_horn_is_a_point_source_that_counts_only_for_maxima(predict):
+    result = predict('horn = "typhon"\n' + NO_AIR_OR_GROUND + receiver(250))
+    day = result["receivers"][0]["day"]
+    assert day["LAmax"] == pytest.approx(103 - 2 - 20, abs=0.01)
+    assert day["LAeq"] == predict(NO_AIR_OR_GROUND + receiver(250))["receivers"][0]["day"]["LAeq"]
+    assert result["receivers"][0]["night"]["LAmax"] is None
+
+
+def test_uncertainty_and_the_required_reduction(predict):
+    text = (
+        "[uncertainty]\nspeed_pct = 10\nlength_pct = 0\n"
+        + receiver(25)
+        + receiver(25, "height = 12")
+    )
+    low, high = (each["day"]["rating"]["LAeq"] for each in predict(text)["receivers"])
+    at_source = 25.3 / math.log(10) * 0.1
+    assert low["source_sigma"] == pytest.approx(at_source, abs=0.01)
+    assert (low["path_sigma"], high["path_sigma"]) == (3, 1)
+    upper = DAY_DB + 2 * math.hypot(at_source, 3)
+    assert (low["upper_bound"], low["required_reduction"]) == pytest.approx(
+        (upper, upper - 55), abs=0.01
+    )
+    assert low["verdict"] == "exceeds"
+
+
+@pytest.mark.parametrize(
+    ("other_db", "count", "gain_db"), [(DAY_DB - 3, 2, 3.01), (DAY_DB - 14, 1, 0.33)]
+)
+def test_other_sources_add_with_their_corrections(predict, other_db, count, gain_db):
+    others = f'others = [{{kind = "aircraft", sigma = 0, LAeq = {{day = {other_db}}}}}]'
+    result = predict("[uncertainty]\nsource = 0\npath = 0\n" + receiver(25, others))
+    rating = result["receivers"][0]["day"]["rating"]["LAeq"]
+    assert (rating["level"], rating["source_count"]) == pytest.approx(
+        (DAY_DB + gain_db, count), abs=0.01
+    )
+    assert rating["required_reduction"] == pytest.approx(
+        DAY_DB + gain_db - 55 + 10 * math.log10(count), abs=0.02
+    )
+
+
+def test_the_rail_correction_is_only_for_rated_equivalent_levels(predict):
+    day = predict("rail_correction = true\n" + receiver(25))["receivers"][0]["day"]
+    assert day["rating"]["LAeq"]["level"] == pytest.approx(day["LAeq"] - 3)
+    assert day["rating"]["LAmax"]["level"] == day["LAmax"]
+
+
+def test_measured_levels_in_place_of_trains_leave_other_periods_unknown(cli, tmp_path):
+    text = '[measured]\nLAeq = {day = 70}\ncategory = "freight"\nmean_length = 300\n'
+    (tmp_path / "s.toml").write_text(text + NO_AIR_OR_GROUND + receiver(300))
+    found = cli.json("predict", "rail", tmp_path / "s.toml")["receivers"][0]
+    assert found["day"]["LAeq"] == pytest.approx(70 - 15.44, abs=0.01)
+    assert found["night"]["rating"]["LAeq"]["verdict"] is None
+    assert found["day"]["rating"]["LAmax"]["verdict"] is None
+
+
+def verdicts(result):
+    return {check["verdict"] for r in result["receivers"] for check in r["day"]["rating"].values()}
+
+
+def test_each_screen_found_suffices_and_neither_a_lower_nor_a_shorter_one_does(predict):
+    homes = receiver(150, "height = 4") + receiver(200, "along = 80")
+
+    def behind(height, start, end):
+        screen = f"[[screens]]\ndistance = 4\nheight = {height}\nstart = {start}\nend = {end}\n"
+        return verdicts(predict(screen + homes))
+
+    options = predict(homes)["screen"]["options"]
+    assert len(options) > 1
+    for option in (options[0], options[-1]):
+        height, start, end = option["height_m"], option["start_m"], option["end_m"]
+        assert behind(height, start, end) == {"complies"}
+        assert "exceeds" in behind(height, start + 1, end - 1)
+    assert "exceeds" in behind(options[0]["height_m"] - 0.1, -1e5, 1e5)
+
+
+def test_where_no_screen_is_enough_the_report_says_so_and_lists_remedies(predict):
+    result = predict(receiver(200, "others = [{LAeq = {day = 55}}]"))
+    assert result["screen"]["options"] == []
+    assert result["screen"]["receivers"][0]["lowest_m"] is None
+    assert 12 < result["receivers"][0]["required_reduction"] < 15
+    suffices = {remedy["name"]: remedy["suffices"] for remedy in result["remedies"]}
+    assert (suffices["rail_grinding"], suffices["screen"], suffices["glazing"]) == (
+        "no",
+        "perhaps",
+        "yes",
+    )
+    quiet = predict(receiver(2000))
+    assert (quiet["screen"], quiet["remedies"]) == (None, [])
+
+
+def test_the_distance_found_is_where_the_level_crosses_the_limit(predict):
+    text = 'horn = "whistle"\nperiods = [7, 19, 23]\n'
+    distances = predict(text)["limit_distances"]
+    assert [found["quantity"] for found in distances] == ["LAeq", "Lden", "LAmax"]
+    for found in distances:
+        for key, reach in (("level", found["level_m"]), ("upper_bound", found["upper_m"])):
+            pair = predict(text + receiver(reach - 1) + receiver(reach))["receivers"]
+            near, far = (r.get(found["period"], r)["rating"][found["quantity"]][key] for r in pair)
+            assert near >= found["limit_db"] >= far
+
+
+def test_options_add_receivers(cli, scenario):
+    options = ("--receiver", "100/4", "--distance", "50", "--territory", "hospitals")
+    found = cli.json("predict", "rail", scenario(receiver(25)), *options)["receivers"]
+    assert [(r["distance_m"], r["height_m"]) for r in found] == [(25, 1.5), (100, 4), (50, 1.5)]
+    assert found[0]["day"]["rating"]["LAeq"]["limit"] == 45
+    assert "--trains" in cli.refusal("predict", "rail")
