@@ -46,7 +46,7 @@ def _not_an_index(device: object) -> object:
 class MicrophoneOptions(Settings):
     device: Annotated[str, BeforeValidator(_not_an_index)] = Field(pattern=r"\S", max_length=300)
     """Name of the audio input, or whole words from it. `station doctor` lists the names."""
-    full_scale: float | None = Field(None, ge=40, le=200)
+    full_scale: float | None = Field(None, ge=0, le=200)
     """Level in dB of the pressure that sample value 1.0 stands for."""
     channel: int = Field(1, ge=1, le=64)
     """The channel that levels come from."""
@@ -282,7 +282,7 @@ class _BlankWatch:
         if changes.size == 0:
             yield from self._hold(reading)
             return
-        first = int(changes[0]) + 1 if self.active else 0
+        first = int(changes[0]) + 1 if self.active and changes[0] else 0
         last = int(changes[-1]) + 1
         if len(signal) - last < _SHORTEST_CONSTANT_RUN or last <= first:
             last = len(signal)

@@ -20,7 +20,8 @@ from station.cli.output import print_json
     "--keep",
     type=click.IntRange(1),
     metavar="N",
-    help="Then delete all but the newest N of this database's copies in that folder.",
+    help="Then delete all but the newest N of this database's copies in that folder. One that "
+    "reaches further back than the new copy is kept.",
 )
 @options.as_json
 def command(

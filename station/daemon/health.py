@@ -24,6 +24,7 @@ from station.store.calibrations import Calibration, latest_calibration
 
 _SILENT_S = 15.0
 _BRIEF_GAP_S = 2.5
+_LONG_BACKLOG, _RECOUNT_S = 10_000, 15.0  # counting months of it each second would load a Pi
 _HOT_C = 80.0  # a Raspberry Pi slows down from here
 _THERMOMETER = Path("/sys/class/thermal/thermal_zone0/temp")
 _CLOCK_STATES = {True: "synchronised", False: "unsynchronised", None: "unknown"}
@@ -86,14 +87,14 @@ class HealthCheck:
     ) -> None:
         self._config, self._source, self._recorder = config, source, recorder
         self._publisher, self._timekeeper, self._live = publisher, timekeeper, live
-        self._started_s = time.monotonic()
+        self._started_s = self._counted_s = time.monotonic()
         self.side_faults: dict[str, str] = {}  # of the weather sensor and the gates, by table
         self._calibration: Calibration | None = None
         self._outbox: dict[str, Any] = {"uid": None, "delivered_seq": None, "backlog": 0}
 
     def look(self, stopped: bool = False) -> tuple[dict[str, Any], list[Problem]]:
         with self._recorder.guarded():
-            self._read_database()
+            self._read_database(stopped)
         source, now_s = self._source, self._timekeeper.now()
         disk_mb, temperature_c = _free_mb(self._config.station.database), _temperature_c()
         problems = [
@@ -135,10 +136,14 @@ class HealthCheck:
         }
         return payload, problems
 
-    def _read_database(self) -> None:
+    def _read_database(self, stopped: bool) -> None:
         boxes, instrument = self._recorder.outboxes, self._source.instrument
         device = device_name(instrument) if instrument else None
         self._calibration = latest_calibration(boxes[0].store, device=device)
+        recent = time.monotonic() - self._counted_s < _RECOUNT_S
+        if recent and self._outbox["backlog"] > _LONG_BACKLOG and not stopped:
+            return
+        self._counted_s = time.monotonic()
         self._outbox = {
             "uid": boxes[0].store.uid,
             "delivered_seq": boxes[0].delivered_seq(),
@@ -206,6 +211,9 @@ class HealthCheck:
         if publisher and publisher.denied:
             kinds = ", ".join(f"{kind} ({why})" for kind, why in sorted(publisher.denied.items()))
             yield Problem("broker_denied", f"The broker denies: {kinds}. Check its access list.")
+        if defects := self._recorder.defects:
+            text = "; ".join(f"{job}: {error}" for job, error in defects.items())
+            yield Problem("internal_error", f"A defect, whose details are in the log ({text}).")
         if temperature_c is not None and temperature_c >= _HOT_C:
             yield Problem("hot", f"The processor is above {_HOT_C:g} °C.", fault=False)
 

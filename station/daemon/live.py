@@ -33,9 +33,10 @@ def read_live(database: Path) -> LiveState | None:
         journal = database.resolve().with_name(database.resolve().name + "-wal")
         if status.st_uid not in (0, *(p.stat().st_uid for p in (database, journal) if p.exists())):
             return None
+        if abs(time.time() - status.st_mtime) > _FRESH_S:
+            return None
         state = json.loads(path.read_bytes())
-        fresh = abs(time.time() - status.st_mtime) < _FRESH_S
-        return LiveState(state["live"] if fresh else None, state["health"])
+        return LiveState(state["live"], state["health"])
     except (OSError, ValueError, KeyError):
         return None
 

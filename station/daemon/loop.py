@@ -24,16 +24,17 @@ from station.daemon.processing import Processing, shifted
 from station.daemon.recorder import Recorder
 from station.daemon.steps import ClockFollower
 from station.daemon.systemd import Notifier
-from station.daemon.timekeeper import Timekeeper
+from station.daemon.timekeeper import STEP_S, Timekeeper
 from station.mqtt.publisher import Publisher
 from station.pipeline import Measured, Record
-from station.store.health import active_alerts
+from station.store.health import active_alerts, read_health
 from station.store.intervals import Overlap, extent
 from station.store.retention import drop_old_seconds
+from station.store.retime import data_end_before
 
 _log = logging.getLogger(__name__)
 
-STOPPED = "the station was stopped"
+STOPPED = "the station was not running"
 KILLED = "the station ended without warning: a power cut, a kill or a crash"
 MISSED = "the input gave no data for this time"
 STEPPED = "the clock stepped forward"
@@ -78,7 +79,7 @@ class Loop:
         }
         self.inputs = Inputs(drivers)
         site = config.described_site()
-        self._publisher = config.mqtt and Publisher(config.mqtt, site, self.inputs.wake)
+        self._publisher = Publisher(config.mqtt, site, self.inputs.wake) if config.mqtt else None
         self.recorder = Recorder(config, system.wall_s, self._live, controls.notifier.alive)
         stack.callback(self.recorder.close)
         self._source = InputState()
@@ -92,8 +93,13 @@ class Loop:
         )
         self._processing = self._new_processing()
         self.announcer = Announcer(
-            *(config.station.database, self._check, self.recorder, self._publisher),
-            *(controls.notifier, faults, self._live),
+            config.station.database,
+            self._check,
+            self.recorder,
+            self._publisher,
+            controls.notifier,
+            faults,
+            self._live,
         )
         stack.callback(self.announcer.close)
         self._committed_s = self._looked_s = -math.inf
@@ -150,8 +156,8 @@ class Loop:
 
     def _start(self) -> None:
         if self._live and self._stored_end_s is not None:
-            # It counts only if the last run did not leave a reason of its own.
-            self.recorder.add([Gap(self._stored_end_s, KILLED), *self._processing.resume()])
+            with self.recorder.guarded(), self.recorder.contained("resuming"):
+                self._resume()
         if self._publisher:
             link = self._publisher.link
             link.start()
@@ -162,6 +168,17 @@ class Loop:
         self.inputs.start()
         self._controls.notifier.ready()
         _log.info("Station %s has started.", self._config.station.id)
+
+    def _resume(self) -> None:
+        # Not simply the end of all data: a wrong clock may once have left some in the future.
+        end_s = data_end_before(self.recorder.store, self.timekeeper.now() + STEP_S)
+        if end_s is not None:
+            # It counts only if the last run did not leave a reason of its own.
+            health = read_health(self.recorder.store)
+            killed = health is not None and health.get("state") != "stopped"
+            self.recorder.add([Gap(end_s, KILLED if killed else STOPPED)])
+        if end_s == self._stored_end_s:
+            self.recorder.add(self._processing.resume())
 
     def _new_processing(self) -> Processing:
         processing = Processing(
@@ -305,7 +322,7 @@ class Loop:
 
     def _publish(self) -> None:
         if self._publisher:
-            with self.recorder.guarded():
+            with self.recorder.guarded(), self.recorder.contained("publishing"):
                 self._publisher.pump(self.recorder.outboxes)
 
     def _watch_input(self) -> None:

@@ -3,9 +3,11 @@
 import queue
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from typing import Any
 
+from drivers.errors import InputError
 from dsp.events import Event
 from dsp.intervals import Intervals
 from station.config.file import Config
@@ -13,6 +15,8 @@ from station.daemon.clock import SystemClock
 from station.daemon.lock import station_lock
 from station.daemon.loop import COMMIT_S, Controls, Loop
 from station.daemon.systemd import Notifier
+from station.store.database import Store
+from station.store.intervals import extent
 
 
 class Measuring:
@@ -35,8 +39,18 @@ class Measuring:
 
     def run(self) -> None:
         """Measure until `stop` or the end of a replay. All is stored when it returns or raises."""
+        database = self._config.station.database
+        with station_lock(database):
+            new = not database.exists()
+            try:
+                self._run()
+            except InputError:
+                if new:
+                    _remove_if_empty(database)
+                raise
+
+    def _run(self) -> None:
         with ExitStack() as stack:
-            stack.enter_context(station_lock(self._config.station.database))
             self._loop = Loop(self._config, self._system, self._controls, stack)
             with closing(self._loop):
                 self.ready.set()
@@ -69,3 +83,13 @@ class Measuring:
     def stuck(self) -> bool:
         """Whether a driver is still inside a call, so that the process cannot end in good order."""
         return self._loop is not None and self._loop.inputs.stuck
+
+
+def _remove_if_empty(database: Path) -> None:
+    """A run that was refused before it measured anything leaves no database behind."""
+    with suppress(InputError, OSError):
+        with Store(database) as store:
+            empty = extent(store) is None
+        # A log that outlives the closing means that another program has it open.
+        if empty and not Path(f"{database}-wal").exists():
+            database.unlink()

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from drivers.errors import InputError
 from drivers.readings import AudioBlock, Gap, GateEdge, Instrument, Reading, Weather
 from dsp.intervals import Flag, Intervals
 from station.calibration.keeper import CalibrationKeeper
 from station.config.file import Config
 from station.daemon.recorder import Recorder
 from station.pipeline import Pipeline, Record
-from station.pipeline.audio import AudioStage
+from station.pipeline.audio import UNCALIBRATED, AudioStage
 from station.pipeline.events import EventStage
 from station.pipeline.weather import WeatherStage
 
@@ -34,15 +35,16 @@ class Processing:
 
     def resume(self) -> list[Record]:
         """Take up an event that the end of the last run left open."""
-        with self._recorder.guarded():
-            return [*self._events.resume(self.store)]
-        return []
+        return [*self._events.resume(self.store)]
 
     def feed(self, reading: Reading) -> list[Record]:
         if isinstance(reading, Weather):
             self._weather.observe(reading)
         elif isinstance(reading, Instrument):
             reading = self.keeper.observe(reading)
+            # Now, as a silent microphone would give the audio stage nothing to refuse.
+            if reading.driver == "microphone" and reading.full_scale_db is None:
+                raise InputError(f"{reading.origin}: {UNCALIBRATED}.")
         return self._pipeline.feed(reading)
 
     def set_gates_working(self, working: bool) -> None:

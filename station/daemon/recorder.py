@@ -22,8 +22,10 @@ from station.mqtt.publisher import Outbox
 from station.pipeline import Measured, Record
 from station.pipeline.storing import write_records
 from station.store import outbox
+from station.store.calibrations import add_calibration, read_calibrations
 from station.store.database import DamagedDatabase, Store, explain, is_damage
 from station.store.health import add_alert
+from station.store.instruments import put_instrument, read_instruments
 from station.store.site import save_site
 
 _log = logging.getLogger(__name__)
@@ -78,6 +80,7 @@ class Recorder:
         self.settings: dict[str, Any] = {}  # to be saved with the next commit
         self.failure: str | None = None
         self.set_aside: Path | None = None
+        self.defects: dict[str, str] = {}  # by job
         self._rescued = False
         self.commit(-math.inf)
 
@@ -141,6 +144,20 @@ class Recorder:
             else:
                 _log.debug("%s", explain(error, self._path))
 
+    @contextmanager
+    def contained(self, job: str) -> Iterator[None]:
+        """For a side job whose defect would recur after each restart, and so end all measuring."""
+        try:
+            yield
+        except sqlite3.Error:
+            raise
+        except Exception as error:
+            if not self._live:
+                raise
+            if job not in self.defects:
+                _log.exception("%s failed; measuring goes on.", job.capitalize())
+            self.defects[job] = f"{type(error).__name__}: {error}"
+
     def close(self) -> None:
         for box in self.outboxes:
             box.store.close()
@@ -167,7 +184,8 @@ class Recorder:
                     self._spare.hand_back(store)
                 self._write(store, batches, last and len(batches) == len(self._held))
                 if math.isfinite(batches[-1].until_s):
-                    queue_finished_periods(store, batches[-1].until_s)
+                    with self.contained("summing periods"), store.transaction():
+                        queue_finished_periods(store, batches[-1].until_s)
                 outbox.mark_delivered(store, main.acknowledged)
                 for key, value in self.settings.items():
                     store.save_setting(key, value)
@@ -193,10 +211,16 @@ class Recorder:
                 add_alert(store, alert)
 
     def _prepare(self, store: Store, replacement: bool) -> None:
-        outbox.set_publishing(store, self._config.mqtt is not None)
         save_site(store, self._config.described_site())
-        if not store.value("SELECT 1 FROM outbox WHERE kind = 'site'"):
-            outbox.enqueue(store, "site", "")  # [mqtt] was added to a database that had none
+        was_publishing = outbox.is_publishing(store)
+        outbox.set_publishing(store, self._config.mqtt is not None)
+        if self._config.mqtt and not was_publishing:
+            # Without these a collector could not say where its levels come from.
+            outbox.enqueue(store, "site", "")
+            for use in read_instruments(store)[-1:]:
+                put_instrument(store, use)
+            for calibration in read_calibrations(store):
+                add_calibration(store, calibration)
         if replacement:
             self._calibrations.restore(store)
 

@@ -30,6 +30,8 @@ def read_status(database: Path) -> dict[str, Any]:
             raise
     if state:
         status |= state.health | {"LAeq": state.live and state.live["LAeq"]}
+    elif status["running"]:
+        status["state"] = "busy"  # starting, stopping or re-timing; the rest is as last stored
     return status
 
 
@@ -63,6 +65,8 @@ def describe(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _state(status: dict[str, Any]) -> str:
     if not status.get("time"):
         return "starting" if status["running"] else "not running"
+    if status["state"] == "busy":
+        return f"running, but busy; what follows is from {status['time']}"
     if status["running"]:
         hours, minutes = divmod(round(status["uptime_s"] / 60), 60)
         return f"{status['state']}, running for {hours} h {minutes} min"

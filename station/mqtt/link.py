@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers import broker_client
@@ -98,18 +99,23 @@ class Link:
         client = broker_client.build_client(self._settings, self._client_id)
         status = topic(self._station_id, STATUS)
         client.will_set(status, OFFLINE, qos=1, retain=True)
-        answers: list[ReasonCode] = []
-        client.on_connect = lambda _client, _data, _flags, reason, _more: answers.append(reason)
+        answers: list[tuple[ReasonCode, Properties | None]] = []
+        client.on_connect = lambda _c, _data, _flags, reason, terms: answers.append((reason, terms))
         client.on_message = self._note_request
         try:
             broker_client.connect(client, self._settings)
             # paho gives up by itself when the keepalive passes with no answer.
             while not (answers or self._stop.is_set() or client.loop(_IDLE_POLL_S)):
                 pass
-            if not answers or answers[0].is_failure:
-                return broker_client.explain(answers[0]) if answers else broker_client.NO_ANSWER
+            if not answers:
+                return broker_client.NO_ANSWER
+            reason, terms = answers[0]
+            if reason.is_failure:
+                return broker_client.explain(reason)
             _log.info("Connected to %s.", self._settings.address)
-            exchange = _Exchange(client, self._station_id, self._wake)
+            # paho does not heed a broker's own limit, past which the broker hangs up.
+            window = min(_IN_FLIGHT, getattr(terms, "ReceiveMaximum", _IN_FLIGHT))
+            exchange = _Exchange(client, self._station_id, window, self._wake)
             # First, as a collector answers `online` with its requests.
             client.subscribe(topic(self._station_id, RESEND), qos=1)
             exchange.send(Parcel(status, ONLINE.encode(), None), retain=True)
@@ -131,8 +137,10 @@ class Link:
 class _Exchange:
     """The traffic of one connection."""
 
-    def __init__(self, client: Client, station_id: str, wake: Callable[[], None]) -> None:
-        self._client, self._wake = client, wake
+    def __init__(
+        self, client: Client, station_id: str, window: int, wake: Callable[[], None]
+    ) -> None:
+        self._client, self._window, self._wake = client, window, wake
         self._live_topic = topic(station_id, LIVE)
         self.session = Session()
         self._in_flight: dict[int, Any] = {}
@@ -155,10 +163,10 @@ class _Exchange:
         while self.session.live and not self._client.want_write():
             self._client.publish(self._live_topic, self.session.live.popleft())
         for name, payload in retained.items():
-            if self._retained.get(name) != payload and len(self._in_flight) < _IN_FLIGHT:
+            if self._retained.get(name) != payload and len(self._in_flight) < self._window:
                 self._retained[name] = payload
                 self.send(Parcel(name, payload, None), retain=True)
-        while self.session.parcels and len(self._in_flight) < _IN_FLIGHT:
+        while self.session.parcels and len(self._in_flight) < self._window:
             self.send(self.session.parcels.popleft())
         busy = time.monotonic() - self._answered_s < _IDLE_POLL_S
         failed = self._client.loop(_BUSY_POLL_S if busy else _IDLE_POLL_S)

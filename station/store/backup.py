@@ -1,18 +1,20 @@
 """A checked copy of a database, which may be in use."""
 
 import json
+import math
 import os
 import re
 import secrets
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 from drivers.errors import InputError
 from station.files import replacing
 from station.store.database import DamagedDatabase, Store
+from station.store.intervals import extent
 
 _SPARE_BYTES = 20_000_000  # left for a station that writes to the same disk
 
@@ -39,8 +41,16 @@ def make_backup(database: Path, output: str | None, keep: int | None) -> Path:
         # The new one stays even if a wrong clock has given it the oldest name.
         older = sorted(p for p in target.parent.iterdir() if ours.fullmatch(p.name) and p != target)
         for path in older[: max(0, len(older) - keep + 1)]:
-            path.unlink()
+            # After a database was replaced, an old copy may be all that is left of its data.
+            if _first_data_s(path) >= _first_data_s(target) - 60:
+                path.unlink()
     return target
+
+
+def _first_data_s(path: Path) -> float:
+    with suppress(InputError, sqlite3.Error), Store(path, readonly=True) as store:
+        return (extent(store) or (math.inf,))[0]
+    return -math.inf
 
 
 def _back_up(store: Store, target: Path) -> None:

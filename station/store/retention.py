@@ -15,8 +15,9 @@ def drop_old_seconds(store: Store, now_s: float, keep_days: float, clock_in_doub
     if clock_in_doubt:
         # A clock that leapt ahead makes everything look old, so count measured time instead.
         kept_from_us = store.value(
-            "SELECT time_us FROM quarter_hours ORDER BY time_us DESC LIMIT 1 OFFSET ?",
-            round(keep_days * 96),
+            "SELECT time_us FROM (SELECT time_us, sum(duration_us) OVER (ORDER BY time_us DESC)"
+            " AS since_us FROM quarter_hours) WHERE since_us >= ? LIMIT 1",
+            keep_days * 86_400e6,
         )
         before_s = min(before_s, (kept_from_us or 0) / 1e6)
     return drop_intervals_before(store, min(before_s, oldest_us / 1e6 + _MOST_AT_ONCE_S))

@@ -5,12 +5,25 @@ from dataclasses import replace
 from dsp.intervals import NO_FLAGS, Flag
 from station.store import outbox
 from station.store.calibrations import add_calibration, read_calibrations
-from station.store.codec import MINUTE_US, to_us
+from station.store.codec import MINUTE_US, to_seconds, to_us
 from station.store.database import Store
 from station.store.events import retime_events
+from station.store.gaps import StoredGap, put_gap
 from station.store.instruments import put_instrument, read_instruments
 from station.store.intervals import move_intervals
 from station.store.surveys import retime_surveys
+
+_STEPPED = "the clock was corrected"
+
+
+def data_end_before(store: Store, time_s: float) -> float | None:
+    """The end of the last interval that starts before a time."""
+    end_us: int | None = store.value(
+        "SELECT time_us + duration_us FROM intervals WHERE time_us < ?"
+        " ORDER BY time_us DESC LIMIT 1",
+        to_us(time_s),
+    )
+    return to_seconds(end_us)
 
 
 def holds_data(store: Store, start_s: float, end_s: float) -> bool:
@@ -18,13 +31,8 @@ def holds_data(store: Store, start_s: float, end_s: float) -> bool:
     start_us, end_us = to_us(start_s), to_us(end_s)
     if end_us <= start_us:
         return False
-    last_end_us = store.value(
-        "SELECT time_us + duration_us FROM intervals WHERE time_us < ?"
-        " ORDER BY time_us DESC LIMIT 1",
-        end_us,
-    )
-    if last_end_us is not None:
-        return bool(last_end_us > start_us)
+    if (last_end_s := data_end_before(store, end_s)) is not None:
+        return to_us(last_end_s) > start_us
     # Retention may have left only minutes.
     minutes = "SELECT 1 FROM minutes WHERE time_us >= ? AND time_us <= ? LIMIT 1"
     return bool(store.value(minutes, start_us, end_us - MINUTE_US))
@@ -40,6 +48,7 @@ def retime(store: Store, start_s: float, end_s: float, offset_s: float, trusted:
         retime_surveys(store, start_s, end_s, offset_s)
         _move_instruments(store, start_s, end_s, offset_s)
         _move_gaps(store, start_us, end_us, offset_us)
+        _explain_hole_before(store, start_us + offset_us, end_us + offset_us)
         calibrations = read_calibrations(store, start_s, end_s)
         store.execute(
             "DELETE FROM calibrations WHERE time_us >= ? AND time_us < ?", start_us, end_us
@@ -84,17 +93,29 @@ def _move_instruments(store: Store, start_s: float, end_s: float, offset_s: floa
 def _move_gaps(store: Store, start_us: int, end_us: int, offset_us: int) -> None:
     """A gap that leads into the span keeps its start, and so grows or shrinks."""
     rows = store.execute(
-        "DELETE FROM gaps WHERE time_us < ?2 AND (time_us > ?1 OR end_us >= ?1)"
+        "DELETE FROM gaps WHERE time_us < ?2 AND (time_us > ?1 OR end_us BETWEEN ?1 AND ?2)"
         " RETURNING time_us, end_us, reason",
         start_us,
         end_us,
     ).fetchall()
     for old_us, old_end_us, reason in rows:
         new_us = old_us + offset_us if old_us > start_us else old_us
-        new_end_us = None if old_end_us is None else max(new_us, old_end_us + offset_us)
-        store.execute("REPLACE INTO gaps VALUES (?, ?, ?)", new_us, new_end_us, reason)
+        new_end_us = None if old_end_us is None else old_end_us + offset_us
+        if new_end_us is None or new_end_us > new_us:
+            store.execute("REPLACE INTO gaps VALUES (?, ?, ?)", new_us, new_end_us, reason)
         for key in dict.fromkeys((old_us, new_us)):
             outbox.enqueue(store, "gap", key)
+
+
+def _explain_hole_before(store: Store, start_us: int, end_us: int) -> None:
+    """Moved data may have landed after other data than it followed before."""
+    first_us = store.value(
+        "SELECT min(time_us) FROM intervals WHERE time_us >= ? AND time_us < ?", start_us, end_us
+    )
+    last_s = None if first_us is None else data_end_before(store, first_us / 1e6)
+    if last_s is not None and to_us(last_s) < first_us - 2000:
+        reason = store.value("SELECT reason FROM gaps WHERE time_us = ?", to_us(last_s))
+        put_gap(store, StoredGap(last_s, first_us / 1e6, reason or _STEPPED))
 
 
 def _move_weather(store: Store, start_us: int, end_us: int, offset_us: int) -> None:

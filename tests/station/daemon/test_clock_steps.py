@@ -1,0 +1,91 @@
+"""A real station process under a clock that is unset, wrong or stepped."""
+
+import numpy as np
+import pytest
+
+from dsp.intervals import Flag
+from station.daemon.loop import STEPPED
+from tests.soak.world import START_S, true_level_db
+
+UNSYNCHRONISED, RETIMED = Flag.CLOCK_UNSYNCHRONISED, Flag.RETIMED
+
+
+def stored(station):
+    rows = station.rows("SELECT time_us / 1000000, flags, LAeq FROM interval_levels")
+    times_s, flags, levels_db = np.array(rows).T
+    return times_s.astype(int), flags.astype(int), levels_db
+
+
+def settle(station, world):
+    station.until(lambda: station.stored_s == world.delivered_s, "the commit")
+
+
+def test_data_from_a_boot_with_no_clock_is_flagged_and_later_moved_to_its_true_time(simulated):
+    station, world = simulated
+    station.configure(site={"source": "rail"})
+    station.start().live(120)
+    settle(station, world)
+    station.kill()
+    world.reboot(down_s=3600, wall_error_s=-3700)  # the clock resumes before the last stored second
+    station.start().live(300)
+    settle(station, world)
+    station.kill()  # a restart within the same boot must not lose track of it
+    world.true_s += 10
+    station.start().live(900)
+    settle(station, world)
+    assert "behind the stored data" in station.until_health(clock="unsynchronised")["problems"]
+    assert stored(station)[1].tolist() == [0] * 120 + [UNSYNCHRONISED] * 1200
+
+    world.set_clock(0)
+    station.live(60)
+    station.until_health(clock="synchronised")
+    station.stop()
+    times_s, flags, levels_db = stored(station)
+    assert len(times_s) == world.delivered_s
+    assert levels_db == pytest.approx(true_level_db(times_s))
+    assert (flags[120:1320] == RETIMED).all()
+    assert station.value("SELECT total(duration_s) FROM minute_levels") == len(times_s)
+    (event_s,) = [row[0] for row in station.rows("SELECT time_us / 1e6 FROM events")]
+    assert event_s == pytest.approx(START_S + 3600 + 595, abs=25)
+    gaps = station.rows("SELECT time_us / 1e6 - ?1, end_us / 1e6 - ?1 FROM gaps", START_S)
+    assert gaps == [(120, 3720), (4020, 4030), (4990, None)]
+
+
+def test_a_synchronised_clock_that_steps_leaves_a_gap_or_skips_but_never_overwrites(simulated):
+    station, world = simulated
+    station.start().live(120)
+    settle(station, world)
+    world.wall_error_s = 600
+    station.live(120)
+    settle(station, world)
+    before = station.rows("SELECT * FROM intervals")
+    assert station.rows("SELECT end_us - time_us, reason FROM gaps") == [(600e6, STEPPED)]
+
+    world.wall_error_s = 500
+    station.live(300)
+    settle(station, world)  # it keeps its own time for a while, and loses nothing
+    station.until_health(clock="unsynchronised")
+    station.live(900)
+    station.until_health(clock="synchronised", clock_offset_s=0)
+    station.stop()
+    assert station.rows("SELECT * FROM intervals")[: len(before)] == before
+    assert station.stored_s == world.delivered_s - 100
+    assert stored(station)[0][-1] == world.true_s + 500 - 1
+    assert station.rows("SELECT offset_us / 1e6 FROM clock_steps") == [(600,), (-100,)]
+
+
+@pytest.mark.parametrize(("days", "hours"), [(8, 23), (218, 25)])
+def test_a_date_on_which_the_clocks_change_is_whole(simulated, broker, days, hours):
+    station, world = simulated
+    zone = {"timezone": "Europe/Berlin"}
+    station.configure(station=station.tables["station"] | zone, mqtt={"url": broker.url})
+    heard = broker.subscribe("noise/north/period")
+    world.step_s = 3600
+    world.reboot(down_s=days * 86_400 + 4 * 3600)
+    station.start().live(27 * 3600)
+    station.until(
+        lambda: any(p["period"] == "den" and p["complete"] for p in heard.payloads("period")),
+        "Lden",
+    )
+    (date,) = [p for p in heard.payloads("period") if p["period"] == "den" and p["complete"]]
+    assert (date["duration_s"], date["coverage"]) == (hours * 3600, 1)
