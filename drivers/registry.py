@@ -37,6 +37,10 @@ _BUILT_IN = {
 }
 
 
+def built_in_names(table: str) -> list[str]:
+    return list(_BUILT_IN[table])
+
+
 def driver_names(table: str = "input") -> list[str]:
     """What `driver` may be in the [input], [weather] or [gates] table."""
     added = metadata.entry_points(group=ENTRY_POINT_GROUP).names
