@@ -1,6 +1,8 @@
 """Reading what a station published. Whatever is wrong with a payload raises ValueError."""
 
 import base64
+import struct
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import UTC
@@ -14,7 +16,7 @@ from drivers.readings import Instrument, Weather
 from drivers.times import format_time, parse_time
 from dsp.arrays import Floats
 from dsp.events import Mark
-from dsp.histogram import Histograms
+from dsp.histogram import BIN_COUNT
 from dsp.intervals import QUANTITIES, Flag, Intervals
 from dsp.summary import Summary
 from station.config.site import Site
@@ -51,7 +53,7 @@ class Record:
 
 
 class _MinuteExtras(NamedTuple):
-    histograms: Histograms
+    histogram: bytes | None
     weather: Weather | None
 
 
@@ -97,7 +99,7 @@ def minutes_of(records: Sequence[Record]) -> Summary:
     payloads = [record.payload for record in records]
 
     def columns(keys: Sequence[str]) -> Floats:
-        return np.array([[payload.get(key, np.nan) for key in keys] for payload in payloads], float)
+        return np.array([list(map(payload.get, keys)) for payload in payloads], float)
 
     def bands(keys: Sequence[str]) -> Floats | None:
         return None if np.isnan(levels_db := columns(keys)).all() else levels_db
@@ -114,7 +116,7 @@ def minutes_of(records: Sequence[Record]) -> Summary:
         bands(THIRD_KEYS),
         bands(OCTAVE_KEYS),
     )
-    histograms = Histograms.join([record.value.histograms for record in records])
+    histograms = unpack_histograms([record.value.histogram for record in records])
     return Summary(levels, starts_s + 60, overload_s, histograms)
 
 
@@ -151,16 +153,22 @@ def _minute(payload: Payload, time_s: float) -> tuple[str, Any]:
         raise ValueError("time: a minute starts on a whole UTC minute")
     if payload["duration_s"] and "LAeq" not in payload:
         raise ValueError("LAeq: a minute with measured time needs a level")
-    try:
-        histograms = unpack_histograms(
-            [base64.b64decode(payload.get("histogram", ""), validate=True)]
-        )
-    except ValueError as error:
-        raise ValueError(f"histogram: {error}") from None
-    if histograms.time_s.sum() > 70:
-        raise ValueError("histogram: it holds more than a minute")
     readings = {name: payload[key] for name, key in _WEATHER_KEYS.items() if key in payload}
-    return "", _MinuteExtras(histograms, Weather(time_s, **readings) if readings else None)
+    histogram = _histogram(payload["histogram"]) if "histogram" in payload else None
+    return "", _MinuteExtras(histogram, Weather(time_s, **readings) if readings else None)
+
+
+def _histogram(text: str) -> bytes:
+    """Only checked here: unpacking a station's minutes together is many times quicker."""
+    try:
+        packed = base64.b64decode(text, validate=True)
+        words = zlib.decompressobj().decompress(packed, 4 * BIN_COUNT + 8)
+        first_bin, *times_ms = struct.unpack(f"<{len(words) // 4}I", words)
+    except (ValueError, zlib.error, struct.error):
+        raise ValueError("histogram: it is not base64 of zlib of 32-bit words") from None
+    if first_bin + len(times_ms) > BIN_COUNT or sum(times_ms) > 70_000:
+        raise ValueError("histogram: it holds more than a minute, or levels beyond all bounds")
+    return packed
 
 
 def _event(payload: Payload, time_s: float) -> tuple[str, Any]:

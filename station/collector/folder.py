@@ -1,0 +1,191 @@
+"""Storing each station in a database of its own, in the station's own schema."""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from drivers.errors import InputError
+from station.collector.index import INDEX_NAME, open_index, save_notes
+from station.collector.ledger import Key, Ledger, Version
+from station.collector.sink import (
+    MAX_STATIONS,
+    TOO_MANY_STATIONS,
+    Delivery,
+    Notes,
+    Outcome,
+    Unavailable,
+)
+from station.config.site import Site
+from station.daemon.lock import is_running, station_lock
+from station.mqtt.records import Record, minutes_of
+from station.store import outbox
+from station.store.calibrations import add_calibration
+from station.store.codec import to_us
+from station.store.database import Store, explain
+from station.store.events import receive_event
+from station.store.exclusions import put_exclusion
+from station.store.gaps import put_gap
+from station.store.health import add_alert, write_health
+from station.store.instruments import put_instrument
+from station.store.minutes import put_minutes
+from station.store.site import save_site
+from station.store.weather import add_weather
+
+_COMMITTERS = 16
+_PASSING_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_LOCKED", "SQLITE_NOMEM")
+_TABLES = {"gap": "gaps", "instrument": "instruments", "calibration": "calibrations"}
+_PUTS: dict[str, Callable[..., object]] = {
+    "event": receive_event,
+    "calibration": add_calibration,
+    "alert": add_alert,
+    "gap": put_gap,
+    "instrument": put_instrument,
+}
+
+
+class Folder:
+    """No file stays open, so any number of stations fits, and a file can be moved at any time."""
+
+    stations_at_once = 50  # with three descriptors each, within the 256 of macOS
+
+    def __init__(self, path: Path, timezone: str | None = None) -> None:
+        """`timezone` is for stations that do not tell their own."""
+        self._path, self._timezone = path, timezone
+        path.mkdir(parents=True, exist_ok=True)
+        if is_running(path / INDEX_NAME):
+            raise InputError(f"{path}: another collector is at work here. Give another --dir.")
+        self._held = ExitStack()
+        self._held.enter_context(station_lock(path / INDEX_NAME))
+        try:
+            self._index = self._held.enter_context(closing(open_index(path)))
+        except sqlite3.DatabaseError as error:
+            self.close()
+            raise InputError(
+                f"{path / INDEX_NAME}: {error}. It holds no measurements and may be deleted."
+            ) from error
+        self._committers = self._held.enter_context(ThreadPoolExecutor(_COMMITTERS))
+        self._station_count = sum(1 for _ in path.glob("*.db"))
+
+    def write(self, deliveries: Sequence[Delivery]) -> list[Outcome]:
+        outcomes = []
+        for delivery, (outcome, commit) in [(each, self._begin(each)) for each in deliveries]:
+            error = commit.exception() if commit else None
+            outcomes.append(_refusal(error, self._path_of(delivery)) if error else outcome)
+        return outcomes
+
+    def note(self, notes: Notes) -> None:
+        try:
+            save_notes(self._index, notes)
+        except sqlite3.DatabaseError as error:
+            raise Unavailable(explain(error, self._path / INDEX_NAME)) from error
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _begin(self, delivery: Delivery) -> tuple[Outcome, Future[None] | None]:
+        """Write here, and leave the waiting for the disk to another thread."""
+        path = self._path_of(delivery)
+        if not path.exists():
+            if not any(record.key or record.kind == "health" for record in delivery.records):
+                return Outcome(), None
+            if self._station_count >= MAX_STATIONS:
+                return Outcome(refusal=TOO_MANY_STATIONS), None
+            self._station_count += 1
+        try:
+            with ExitStack() as opened:
+                store = opened.enter_context(Store(path, create=True))
+                opened.enter_context(store.transaction())
+                self._claim(store, delivery.station_id)
+                outcome = _store(store, delivery)
+                return outcome, self._committers.submit(opened.pop_all().close)
+        except (InputError, sqlite3.DatabaseError) as error:
+            return _refusal(error, path), None
+
+    def _path_of(self, delivery: Delivery) -> Path:
+        return self._path / f"{delivery.station_id}.db"
+
+    def _claim(self, store: Store, station_id: str) -> None:
+        site = store.setting("site")
+        if site is None:
+            save_site(store, Site(id=station_id, timezone=self._timezone))
+        elif site.get("id") != station_id:  # such as "North" and "north" where case is ignored
+            raise InputError(f"{store.path} belongs to another station. Move it away.")
+        elif outbox.is_publishing(store):
+            raise InputError(f"{store.path} is a station's own database. Collect elsewhere.")
+        elif self._timezone and "timezone" not in site:
+            save_site(store, Site(**site, timezone=self._timezone))
+
+
+def _refusal(error: BaseException, path: Path) -> Outcome:
+    """Raises Unavailable for a fault that may pass, such as a full disk."""
+    if not isinstance(error, InputError | sqlite3.DatabaseError):
+        raise error
+    message = explain(error, path) if isinstance(error, sqlite3.Error) else str(error)
+    fault = error if isinstance(error, sqlite3.Error) else error.__cause__
+    if getattr(fault, "sqlite_errorname", "").startswith(_PASSING_FAULTS):
+        raise Unavailable(message) from error
+    return Outcome(refusal=message)
+
+
+def _store(store: Store, delivery: Delivery) -> Outcome:
+    saved = store.setting("ledger")
+    ledger = Ledger.load(store.setting("ledger"))  # its own copy, which it changes
+    versions: dict[Key, Version] = {}
+    for key in delivery.keys:
+        found = store.execute("SELECT epoch, seq FROM received WHERE kind = ? AND key = ?", *key)
+        if version := found.fetchone():
+            versions[key] = version
+    admitted, outcome = delivery.enter(ledger, versions)
+
+    by_kind = defaultdict(list)
+    for record in admitted.values():
+        by_kind[record.kind].append(record)
+    if minutes := by_kind.pop("minute", None):
+        _put_minutes(store, minutes)
+    for records in by_kind.values():
+        for record in records:
+            _put(store, record, delivery.station_id)
+    if health := delivery.health:
+        write_health(store, health)
+    store.connection.executemany(
+        "REPLACE INTO received VALUES (?, ?, ?, ?)", [(*key, *versions[key]) for key in admitted]
+    )
+    if (state := ledger.dump()) != saved:
+        store.save_setting("ledger", state)
+    return outcome
+
+
+def _put_minutes(store: Store, records: Sequence[Record]) -> None:
+    put_minutes(store, minutes_of(records))
+    store.connection.executemany(
+        "DELETE FROM weather WHERE time_us = ?", [(to_us(record.time_s),) for record in records]
+    )
+    for record in records:
+        if weather := record.value.weather:
+            add_weather(store, weather)
+            store.execute(
+                "UPDATE weather SET wind_max_ms = ? WHERE time_us = ?",
+                record.payload.get("wind_max_ms"),
+                to_us(record.time_s),
+            )
+
+
+def _put(store: Store, record: Record, station_id: str) -> None:
+    """A period is not kept, because reports work it out from the minutes."""
+    value = record.value
+    if record.deleted:
+        if table := _TABLES.get(record.kind):
+            store.execute(f"DELETE FROM {table} WHERE time_us = ?", to_us(record.time_s))
+    elif record.kind == "site":
+        save_site(store, value.model_copy(update={"id": station_id}))
+    elif record.kind == "exclusion":
+        put_exclusion(store, value)
+        span_us = to_us(value.start_s), to_us(value.end_s)  # re-timing may have moved it
+        store.execute(
+            "UPDATE exclusions SET time_us = ?, end_us = ? WHERE uid = ?", *span_us, value.uid
+        )
+    elif put := _PUTS.get(record.kind):
+        put(store, value)
