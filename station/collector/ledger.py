@@ -7,7 +7,7 @@ that first arrives later.
 
 from bisect import bisect_right
 from collections.abc import Iterable, MutableMapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from station.mqtt.payloads import MAX_RESEND
@@ -68,7 +68,7 @@ class Ledger:
         if not saved:
             return Ledger()
         sources = {uid: _Source(**source) for uid, source in saved["sources"].items()}
-        return Ledger(**saved | {"sources": sources})
+        return replace(Ledger(**saved), sources=sources)
 
     def dump(self) -> dict[str, Any]:
         return asdict(self)

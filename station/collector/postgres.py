@@ -1,6 +1,7 @@
 """Storing all stations in one PostgreSQL database, which several collectors may share."""
 
 import json
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,6 +25,8 @@ except ImportError as error:
     raise InputError(
         '--postgres needs psycopg. In the project\'s folder, run: pip install ".[postgres]"'
     ) from error
+
+log = logging.getLogger(__name__)
 
 _SCHEMA_VERSION = 1
 _SCHEMA_LOCK = int.from_bytes(b"NSta")
@@ -95,7 +98,7 @@ class Postgres:
         try:
             with self._transaction() as cursor:
                 return self._write(cursor, deliveries)
-        except (psycopg.DataError, InputError) as error:
+        except psycopg.DataError as error:
             if len(deliveries) == 1:
                 return [Outcome(refusal=_one_line(error))]
         return [self.write([delivery])[0] for delivery in deliveries]
@@ -202,7 +205,12 @@ class Postgres:
     def _put_site(self, cursor: psycopg.Cursor[Any], station_id: str, site: Site) -> None:
         zone = self._zone(site.timezone) if site.timezone else self._timezone
         if zone is None:  # another zone in its place would give a wrong Lden that looks right
-            raise InputError(f"PostgreSQL does not know the zone {site.timezone}: update tzdata")
+            log.warning(
+                "%s: PostgreSQL does not know the zone %s, so its views leave the station out. "
+                "Update the server's tzdata and set noise.stations.timezone.",
+                station_id,
+                site.timezone,
+            )
         territory = site_territory(site)
         cursor.execute(
             "UPDATE noise.stations SET (name, latitude, longitude, timezone, day_start,"

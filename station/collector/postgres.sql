@@ -9,7 +9,7 @@ CREATE TABLE noise.stations (
     name text,
     latitude double precision,
     longitude double precision,
-    timezone text NOT NULL DEFAULT 'UTC',  -- as AT TIME ZONE takes it
+    timezone text,  -- as AT TIME ZONE takes it; NULL if this server does not know the zone
     day_start double precision NOT NULL DEFAULT 7,
     evening_start double precision NOT NULL DEFAULT 19,
     night_start double precision NOT NULL DEFAULT 23,

@@ -111,8 +111,9 @@ def _minute(store: Store, time_us: int) -> Payload:
 
 
 def _event(store: Store, event_id: int) -> Payload | None:
-    event = find_event(store, event_id)
-    return event and event_json(event) | {"flags": int(event.flags), "marks": int(event.marks)}
+    if (event := find_event(store, event_id)) is None:
+        return None
+    return event_json(event) | {"flags": int(event.flags), "marks": int(event.marks)}
 
 
 def _site(store: Store, _: str) -> Payload:

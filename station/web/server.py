@@ -110,7 +110,8 @@ def download(content: bytes, filename: str) -> Response:
 
 def access_for(host: str, token_file: Path | None, allowed_hosts: Sequence[str] = ()) -> Access:
     """The rules for a server on `host`. Anything but loopback is refused without a token."""
-    token = (read_text(token_file) if token_file else os.environ.get(TOKEN_VARIABLE, "")).strip()
+    given = read_text(token_file, 4096) if token_file else os.environ.get(TOKEN_VARIABLE, "")
+    token = given.strip()
     if not token and not token_file:
         if is_loopback(host) and not allowed_hosts:
             return Access()

@@ -24,7 +24,7 @@ const levelRange = (_, low, high) =>
 const decibels = (_, level) => (level == null ? "–" : `${number(level)} ${t("dB", "дБ")}`);
 
 function mount(element, height, options, data) {
-  const plot = new uPlot({ width: element.clientWidth || 300, height, padding: [10, 14, 0, 0], ...options }, data, element);
+  const plot = new uPlot({ width: element.clientWidth || 300, height, padding: [10, 24, 0, 0], ...options }, data, element);
   const observer = new ResizeObserver(() => {
     if (element.clientWidth && element.clientWidth !== plot.width) plot.setSize({ width: element.clientWidth, height });
   });
@@ -113,7 +113,7 @@ export function timeChart(element, { series, zone, height = 280, onSelect }) {
     return levels.length ? levelRange(self, Math.min(...levels), Math.max(...levels)) : levelRange();
   };
   const splits = (self, _axis, from, to) => {
-    const ticks = timeTicks(from, to, Math.max(3, self.width / 85), zone);
+    const ticks = timeTicks(from, to, Math.max(4.2, self.width / 85), zone);
     labels = ticks.map(([, label]) => label);
     return ticks.map(([time]) => time);
   };

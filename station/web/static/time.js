@@ -4,9 +4,16 @@ import { locale, t } from "./language.js";
 export const DAY_S = 86400;
 const formats = new Map();
 
+// A station may name a fixed offset, "UTC+03:00". Only recent browsers take "+03:00"; all take "Etc/GMT-3".
+function intlZone(zone) {
+  const [, sign, hours, minutes] = /^UTC([+-])(\d\d):(\d\d)$/.exec(zone ?? "") ?? [];
+  if (!sign) return zone;
+  return minutes === "00" ? `Etc/GMT${sign === "+" ? "-" : "+"}${Number(hours)}` : zone.slice(3);
+}
+
 function formatter(language, options) {
   const key = JSON.stringify([language, options]);
-  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat(language, { hourCycle: "h23", ...options }));
+  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat(language, { hourCycle: "h23", ...options, timeZone: intlZone(options.timeZone) }));
   return formats.get(key);
 }
 

@@ -1,0 +1,152 @@
+"""The stations that a dashboard shows, and the state of each."""
+
+import sqlite3
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from drivers.errors import InputError
+from drivers.times import format_time
+from station.collector.index import INDEX_NAME, Presence, read_counts, read_presence
+from station.daemon.live import read_live
+from station.mqtt.topics import OFFLINE
+from station.store.database import Store
+from station.store.site import read_site
+from station.web.results import week_in_brief
+
+_LIVE_FRESH_S = 10.0
+_SILENT_AFTER_S = 300.0
+_PATIENCE_S = 0.25  # an overview waits this long for its rows, and then says how many are pending
+_REFRESH_S_PER_STATION = 0.3  # a row costs some 10 ms, so this keeps the work to a few per cent
+
+
+@dataclass(frozen=True)
+class Status:
+    state: str  # ok, warning, fault, silent, offline or stopped
+    live: dict[str, Any] | None = None
+    health: dict[str, Any] | None = None  # only of a station that runs on this machine
+
+
+@dataclass(frozen=True)
+class _Brief:
+    made_s: float
+    stamp: tuple[int, ...]
+    row: dict[str, Any]
+
+
+class Catalog:
+    def __init__(self, path: Path) -> None:
+        """`path` is one database, or a folder of them."""
+        self._path = path
+        self.only_station: str | None = None
+        if not path.is_dir():
+            with Store(path, readonly=True) as store:
+                self.only_station = read_site(store).id or path.stem
+        self._folder = path.parent if self.only_station else path
+        self._briefs: dict[str, _Brief] = {}
+        self._refresher: threading.Thread | None = None
+        self._lock = threading.Lock()
+
+    def find(self, station_id: str) -> Path | None:
+        if self.only_station:
+            return self._path if station_id == self.only_station else None
+        path = self._path / f"{station_id}.db"
+        try:
+            return path if path.stem == station_id and path.is_file() else None
+        except OSError:  # a name too long for this system
+            return None
+
+    def status(self, path: Path) -> Status:
+        return _status(path, read_presence(self._folder, path.stem).get(path.stem))
+
+    def overview(self) -> dict[str, Any]:
+        """A row for each station. Its Lden comes from a cache that is refreshed on the side."""
+        paths = {self.only_station: self._path} if self.only_station else self._databases()
+        with self._lock:
+            if not (self._refresher and self._refresher.is_alive()):
+                self._refresher = threading.Thread(target=self._refresh, args=[paths], daemon=True)
+                self._refresher.start()
+                self._refresher.join(_PATIENCE_S)
+        presence, rows = read_presence(self._folder), []
+        for station_id, path in paths.items():
+            brief, present = self._briefs.get(station_id), presence.get(path.stem)
+            row = {"id": station_id, **(brief.row if brief else {})}
+            status = _status(path, present)
+            last_s = max(row.pop("last_data_s", None) or 0, _last_heard_s(present))
+            row["state"] = "unreadable" if "error" in row else status.state
+            row["last_data"] = format_time(min(last_s, time.time()) // 1) if last_s else None
+            rows.append(row | {"LAeq": status.live and status.live.get("LAeq")})
+        collected = (self._folder / INDEX_NAME).exists()
+        return {
+            "now": format_time(time.time()),
+            "stations": rows,
+            "pending": len(paths.keys() - self._briefs.keys()),
+            "collector": read_counts(self._folder) if collected else None,
+        }
+
+    def forget(self, station_id: str) -> None:
+        """A change was made, so the next overview reads this station again."""
+        self._briefs.pop(station_id, None)
+
+    def _databases(self) -> dict[str, Path]:
+        return {path.stem: path for path in sorted(self._path.glob("*.db"), key=str)}
+
+    def _refresh(self, paths: dict[str, Path]) -> None:
+        for station_id, path in paths.items():
+            known = self._briefs.get(station_id)
+            if known and time.monotonic() - known.made_s < _REFRESH_S_PER_STATION * len(paths):
+                continue
+            stamp = _stamp(path)
+            if known and known.stamp == stamp and "error" not in known.row:
+                row = known.row
+            else:
+                row = _read_brief(path)
+            self._briefs[station_id] = _Brief(time.monotonic(), stamp, row)
+
+
+def _read_brief(path: Path) -> dict[str, Any]:
+    try:
+        with Store(path, readonly=True) as store:
+            return week_in_brief(store)
+    except (InputError, sqlite3.DatabaseError, OSError, ValueError) as error:
+        return {"error": str(error)}
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    """Changes whenever the database does."""
+    try:
+        main = path.stat().st_mtime_ns
+        log = path.with_name(f"{path.name}-wal")
+        return (main, log.stat().st_mtime_ns) if log.exists() else (main,)
+    except OSError:
+        return (time.monotonic_ns(),)
+
+
+def _last_heard_s(presence: Presence | None) -> float:
+    if presence is None:
+        return 0.0
+    minute_end_s = 0.0 if presence.last_minute_s is None else presence.last_minute_s + 60
+    return max(presence.live_heard_s or 0.0, minute_end_s)
+
+
+def _status(path: Path, presence: Presence | None) -> Status:
+    if presence is None:
+        running = read_live(path)
+        if running is None:
+            return Status("stopped")
+        state = _state(running.health.get("state"), fresh=running.live is not None)
+        return Status(state, running.live, running.health)
+    now_s = time.time()
+    live = presence.live if abs(now_s - (presence.live_heard_s or 0)) < _LIVE_FRESH_S else None
+    if presence.status == OFFLINE:
+        return Status("offline")
+    fresh = now_s - _last_heard_s(presence) < _SILENT_AFTER_S
+    return Status(_state(presence.health_state, fresh=fresh), live)
+
+
+def _state(reported: str | None, *, fresh: bool) -> str:
+    if reported == "fault" or (fresh and reported == "warning"):
+        return reported
+    return "ok" if fresh else "silent"

@@ -1,0 +1,84 @@
+// Pieces that several views share.
+import { withQuery } from "/static/api.js";
+import { badge, h, stat, toast } from "/static/dom.js";
+import { number, t } from "/static/language.js";
+import { DBA, PERIODS, word } from "./words.js";
+
+export const link = (station, view = "", parameters = {}) =>
+  withQuery(`#/${encodeURIComponent(station.id)}/${view}`, parameters);
+
+export const empty = (text) => h("p", { class: "empty" }, text);
+
+export const quantity = (name) => h("span", null, "L", h("sub", null, name.slice(1)));
+
+export const percent = (share) => (share == null ? "–" : `${number(Math.floor(share * 1000 + 1e-6) / 10, share >= 1 ? 0 : 1)} %`);
+
+export const flagBadges = (flags) => flags.map((flag) => badge(word(flag), flag === "overload" ? "bad" : "warn"));
+
+export const STATES = {
+  ok: [t("Measuring", "Измеряет"), "good"],
+  warning: [t("Warning", "Внимание"), "warn"],
+  fault: [t("Fault", "Неисправность"), "bad"],
+  silent: [t("No data", "Нет данных"), "warn"],
+  offline: [t("Offline", "Не на связи"), "bad"],
+  stopped: [t("Not running", "Не запущена"), ""],
+  unreadable: [t("Unreadable", "Не читается"), "bad"],
+};
+
+export const stateBadge = (state) => badge(...STATES[state]);
+
+/** How far a level is from its limit. An incomplete figure is given no colour. */
+export function margin(level, limit, complete = true) {
+  if (level == null || limit == null) return null;
+  const excess = Math.round(level * 10) / 10 - limit;
+  return badge(`${excess > 0 ? "+" : ""}${number(excess)}`, complete ? (excess > 0 ? "bad" : "good") : "");
+}
+
+/** Lden and its three periods, each against its limit. */
+export function periodStats(result, limits) {
+  const names = { Lden: t("24 hours", "Сутки"), Lday: PERIODS.day, Levening: PERIODS.evening, Lnight: PERIODS.night };
+  return h("div", { class: "stats" },
+    Object.entries(names).map(([key, label]) =>
+      stat([label, ", ", quantity(key)], number(result[key]),
+        limits?.[key] == null ? DBA : [`${t("limit", "норма")} ${number(limits[key], 0)} `, margin(result[key], limits[key], result.complete)])),
+    stat(t("Coverage", "Полнота"), percent(result.coverage), !result.complete && t("incomplete", "неполные данные")));
+}
+
+export const key = (swatch, label) => h("span", { class: "key" }, h("i", { class: swatch }), label);
+
+/** Run a change, and tell of a refusal. Resolves to whether it worked. */
+export async function attempt(action) {
+  try {
+    await action();
+    return true;
+  } catch (error) {
+    toast(error.message, "bad");
+    return false;
+  }
+}
+
+/** A modal form. It stays open if `submit` fails. */
+export function ask(title, contents, submitLabel, submit) {
+  const onsubmit = async (event) => {
+    event.preventDefault();
+    if (await attempt(submit)) dialog.close();
+  };
+  const dialog = h("dialog", { onclose: () => dialog.remove() },
+    h("form", { class: "stack", onsubmit }, h("h2", null, title), contents,
+      h("div", { class: "toolbar" },
+        h("button", { class: "primary" }, submitLabel),
+        h("button", { type: "button", onclick: () => dialog.close() }, t("Cancel", "Отмена")))));
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
+
+/** Wraps a loader so that an answer overtaken by a later request is dropped. */
+export function latestOnly(load, show) {
+  let latest = 0;
+  return async () => {
+    const mine = ++latest;
+    const answer = await load();
+    if (mine === latest) show(answer);
+  };
+}

@@ -1,0 +1,231 @@
+"""What the JSON API answers about one station's database."""
+
+import json
+import math
+import time
+from dataclasses import asdict
+from datetime import date, datetime, timedelta, tzinfo
+from typing import Any
+
+import numpy as np
+
+from drivers.times import format_time
+from dsp.arrays import Floats
+from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ, band_name
+from dsp.decibel import finite_or_none
+from dsp.events import Kind
+from dsp.intervals import QUANTITIES, Flag, flag_names
+from dsp.summary import Summary
+from station.collector.ledger import Ledger
+from station.config.site import Site
+from station.monitoring.days import day_results
+from station.monitoring.limits import site_territory
+from station.monitoring.measured import PERCENTS, zone_of
+from station.monitoring.method import LEVEL_KEYS
+from station.standards.gost_r_53187 import period_at, period_spans
+from station.store.calibrations import calibration_record, read_calibrations
+from station.store.codec import FIRST_S, LAST_S, to_us
+from station.store.database import Store
+from station.store.events import event_json, read_events
+from station.store.exclusions import Exclusion, read_exclusions
+from station.store.gaps import read_gaps
+from station.store.health import read_health
+from station.store.instruments import read_instruments
+from station.store.intervals import extent
+from station.store.site import read_site
+from station.store.summary import summarise
+
+Json = dict[str, Any]
+
+_DAY_S = 86_400
+_STEPS_S = (1, 2, 5, 10, 20, 30, 60, 120, 300, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)
+_LONGEST_WITH_PERIODS_S = 32 * _DAY_S
+_LONGEST_WITH_DETAIL_S = 93 * _DAY_S  # spectra and percentiles take five times as long to sum
+_MOST_EVENTS_MARKED = 300
+_LATEST = 50  # of calibrations, gaps and alerts
+
+
+def _limits(site: Site) -> dict[str, float] | None:
+    if (territory := site_territory(site)) is None:
+        return None
+    day, evening, night = territory.equivalent_db
+    return dict(zip(LEVEL_KEYS, (day, evening, night, day), strict=True))
+
+
+def _dates(site: Site, span_s: tuple[float, float]) -> tuple[date, date]:
+    first, last = (
+        period_at(time_s, zone_of(site), site.periods).date
+        for time_s in (span_s[0], max(span_s[0], span_s[1] - 0.01))
+    )
+    return first, last
+
+
+def describe(store: Store) -> Json:
+    site, span_s = read_site(store), extent(store)
+    zone = zone_of(site)
+    flags = store.value("SELECT flags FROM minutes ORDER BY time_us DESC LIMIT 1") or 0
+    first_data, last_data = (format_time(t, zone) for t in span_s) if span_s else (None, None)
+    first_date, last_date = map(str, _dates(site, span_s)) if span_s else (None, None)
+    return site.model_dump(mode="json") | {
+        "timezone": site.timezone or "UTC",
+        "limits": _limits(site),
+        "simulated": bool(flags & Flag.SIMULATED),
+        "first_data": first_data,
+        "last_data": last_data,
+        "first_date": first_date,
+        "last_date": last_date,
+        "now": format_time(time.time(), zone),
+    }
+
+
+def week_in_brief(store: Store) -> Json:
+    """The overview's row: the last seven dates of data, less one that is still running."""
+    site, span_s = read_site(store), extent(store)
+    row = {name: getattr(site, name) for name in ("name", "address", "latitude", "longitude")}
+    row["limit"] = (_limits(site) or {}).get("Lden")
+    if span_s is None:
+        return row
+    first, last = _dates(site, span_s)
+    if last > first and period_at(span_s[1], zone_of(site), site.periods).date == last:
+        last -= timedelta(days=1)
+    week = day_results(store, last - timedelta(days=6), last)["overall"]
+    return row | {
+        **{name: week[name] for name in ("Lden", "coverage", "complete")},
+        "simulated": "simulated" in week["flags"],
+        "last_data_s": span_s[1],
+    }
+
+
+def level_history(store: Store, start_s: float, end_s: float, points: int) -> Json:
+    """Energy averages in at most about `points` steps. A step with no data is null."""
+    site = read_site(store)
+    zone = zone_of(site)
+    step_s, edges_s = _steps(store, start_s, end_s, points, zone)
+    start_s, end_s = float(edges_s[0]), float(edges_s[-1])
+    starts_s, ends_s = edges_s[:-1], edges_s[1:]
+    detailed = end_s - start_s <= _LONGEST_WITH_DETAIL_S
+    steps = summarise(store, starts_s, ends_s, spectra=detailed, percentiles=detailed)
+
+    exclusions = read_exclusions(store, start_s, end_s)
+    touched = np.zeros(len(starts_s), np.bool_)
+    for exclusion in exclusions:
+        first = np.searchsorted(ends_s, exclusion.start_s, "left")
+        touched[first : np.searchsorted(starts_s, exclusion.end_s, "right")] = True
+    unexcluded_db = np.full(len(starts_s), np.nan)
+    whole = summarise(store, starts_s[touched], ends_s[touched], apply_exclusions=False)
+    unexcluded_db[touched] = whole.levels.level("LAeq")
+
+    events = read_events(store, start_s, end_s, limit=_MOST_EVENTS_MARKED + 1)
+    periods = []
+    if end_s - start_s <= _LONGEST_WITH_PERIODS_S:
+        of_dates = period_spans(*_dates(site, (start_s, end_s)), zone, site.periods)
+        periods = [p for p in of_dates if p.start_s < end_s and p.end_s > start_s]
+    return {
+        **_span(start_s, end_s, zone),
+        "step_s": step_s,
+        "time_s": starts_s.tolist(),
+        "duration_s": steps.levels.duration_s.round(3).tolist(),
+        **{name: _numbers(steps.levels.level(name)) for name in ("LAeq", "LAFmax", "LAFmin")},
+        "LAeq_unexcluded": _numbers(unexcluded_db),
+        "summary": _summary(steps.over(start_s, end_s)),
+        "periods": [{"period": p.period, **_span(p.start_s, p.end_s, zone)} for p in periods],
+        "exclusions": [exclusion_json(exclusion, zone) for exclusion in exclusions],
+        "events": [
+            {"id": event.id, **_span(event.start_s, event.end_s, zone)}
+            for event in (events if len(events) <= _MOST_EVENTS_MARKED else [])
+        ],
+    }
+
+
+def _steps(
+    store: Store, start_s: float, end_s: float, points: int, zone: tzinfo
+) -> tuple[int, Floats]:
+    """A round step, and its edges on the zone's clock. The span is widened to whole stored rows."""
+    has_seconds = store.value(
+        "SELECT 1 FROM intervals WHERE time_us > ? AND time_us < ? LIMIT 1",
+        to_us(start_s - 60),
+        to_us(end_s),
+    )
+    least_s = max((end_s - start_s) / points, 1 if has_seconds else 60)
+    step_s = next((s for s in _STEPS_S if s >= least_s), math.ceil(least_s / _DAY_S) * _DAY_S)
+    grain_s = 1 if has_seconds else 60
+    start_s, end_s = start_s // grain_s * grain_s, -(-end_s // grain_s) * grain_s
+    offset_s = (datetime.fromtimestamp(start_s, zone).utcoffset() or timedelta()).total_seconds()
+    first_s = ((start_s + offset_s) // step_s + 1) * step_s - offset_s
+    return step_s, np.concatenate([[start_s], np.arange(first_s, end_s, step_s), [end_s]])
+
+
+def _numbers(levels_db: Floats) -> list[float | None]:
+    return [level if math.isfinite(level) else None for level in levels_db.round(2).tolist()]
+
+
+def _span(start_s: float, end_s: float | None, zone: tzinfo) -> Json:
+    return {"start": format_time(start_s, zone), "end": end_s and format_time(end_s, zone)}
+
+
+def _summary(summary: Summary) -> Json:
+    levels = summary.levels
+
+    def bands(frequencies_hz: tuple[float, ...], levels_db: Floats) -> Json | None:
+        named = zip(map(band_name, frequencies_hz), _numbers(levels_db[0]), strict=True)
+        return {name: level for name, level in named if level is not None} or None
+
+    return {
+        "duration_s": round(float(levels.duration_s[0]), 3),
+        "coverage": round(float(summary.coverage[0]), 6),
+        "flags": flag_names(int(levels.flags[0])),
+        **{name: finite_or_none(levels.level(name)[0], 2) for name in QUANTITIES},
+        **{f"LA{share}": finite_or_none(summary.exceeded_db(share)[0], 2) for share in PERCENTS},
+        "third_octave": bands(THIRD_OCTAVES_HZ, levels.wide("third_octave_db")),
+        "octave": bands(OCTAVES_HZ, levels.octaves()),
+    }
+
+
+def exclusion_json(exclusion: Exclusion, zone: tzinfo) -> Json:
+    span = _span(exclusion.start_s, exclusion.end_s, zone)
+    return {"id": exclusion.id, **span, "reason": exclusion.reason}
+
+
+def event_page(
+    store: Store, start_s: float | None, end_s: float | None, kind: Kind | None, limit: int
+) -> Json:
+    """The newest first. `next_to`, given as the next request's `to`, fetches the older ones."""
+    zone = zone_of(read_site(store))
+    kinds = [kind] if kind else None
+    found = read_events(store, start_s, end_s, kinds=kinds, limit=limit + 1, newest_first=True)
+    events = found[:limit]
+    spans = read_exclusions(store, events[-1].start_s, events[0].end_s) if events else []
+    return {
+        "events": [
+            event_json(event, zone=zone)
+            | {"excluded": any(s.start_s < event.end_s and event.start_s < s.end_s for s in spans)}
+            for event in events
+        ],
+        "next_to": format_time(events[-1].start_s - 0.001, zone) if found[limit:] else None,
+    }
+
+
+def health_report(store: Store, running_health: Json | None) -> Json:
+    zone, span_s = zone_of(read_site(store)), extent(store)
+    oldest_us = store.value("SELECT time_us FROM gaps ORDER BY 1 DESC LIMIT 1 OFFSET ?", _LATEST)
+    gaps = read_gaps(store, FIRST_S if oldest_us is None else oldest_us / 1e6)
+    alerts = store.execute(
+        "SELECT body FROM alerts ORDER BY time_us DESC, id DESC LIMIT ?", _LATEST
+    )
+    ledger = store.setting("ledger")
+    uses = read_instruments(store, span_s[1] - 0.01 if span_s else FIRST_S, LAST_S)
+    return {
+        "health": running_health or read_health(store),
+        "missing_records": ledger and Ledger.load(ledger).missing,
+        "instrument": (
+            asdict(uses[-1].instrument) | {"software_version": uses[-1].software_version}
+            if uses
+            else None
+        ),
+        "calibrations": [calibration_record(c) for c in read_calibrations(store)[::-1][:_LATEST]],
+        "gaps": [
+            _span(gap.start_s, gap.end_s, zone) | {"reason": gap.reason}
+            for gap in gaps[::-1][:_LATEST]
+        ],
+        "alerts": [json.loads(body) for (body,) in alerts],
+    }
