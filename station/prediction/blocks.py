@@ -173,14 +173,15 @@ def prediction_document(
     t: Language,
     *,
     results: Sequence[Block],
+    study: Sequence[Block] = (),
     details: Sequence[Block],
     notes: Iterable[Note],
     method: Sequence[tuple[Basis, Note]],
     data: Mapping[str, Any],
 ) -> Document:
-    """The results and warnings, which a terminal shows too; then the working and its basis."""
+    """Results, warnings and `study`, which a terminal shows too; then the working and its basis."""
     warnings = texts(notes, t)
-    summary = [*results, *(Notice(warning) for warning in warnings)]
+    summary = [*results, *(Notice(warning) for warning in warnings), *study]
     basis: list[Block] = [
         Heading(t("Basis of the calculation", "Основания расчёта")),
         *(

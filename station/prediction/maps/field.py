@@ -1,11 +1,12 @@
 """Lden and Lnight at any points, from lines and walls."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from dsp.arrays import Floats, expand_ranges
 from dsp.decibel import to_level
@@ -18,6 +19,7 @@ INDICATORS = ("Lden", "Lnight")
 _CUTS_PER_UNIT = 24
 _PAIRS_AT_ONCE = 100_000
 _MOST_THREADS = 4
+_STRAIGHT_WITHIN_M = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +34,25 @@ class LineSource:
     wavelength_m: float
 
 
+def _joined(sources: Sequence[LineSource]) -> Iterator[tuple[int, Floats]]:
+    """Lines with the index of their source. Like lines that meet are joined, and then lose the
+    points that lie in a straight run, so that the rays do not depend on how a line was drawn."""
+    alike: dict[tuple[float, ...], list[int]] = {}
+    for n, each in enumerate(sources):
+        key = (id(each.kernels), *each.gains, each.behind_m, each.height_m, each.wavelength_m)
+        alike.setdefault(key, []).append(n)
+    for group in alike.values():
+        drawn = [shapely.LineString(line) for n in group for line in sources[n].lines]
+        for line in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(drawn))):
+            yield group[0], shapely.get_coordinates(line.simplify(_STRAIGHT_WITHIN_M))
+
+
 class Field:
     def __init__(
         self, sources: Sequence[LineSource], walls: shadows.Walls, height_m: float
     ) -> None:
         self._walls, self._height_m = walls, height_m
-        lines = [(n, line) for n, source in enumerate(sources) for line in source.lines]
+        lines = list(_joined(sources))
         owner = np.concatenate([np.full(len(line) - 1, n) for n, line in lines])
         start = np.vstack([line[:-1] for _, line in lines])
         run = np.vstack([np.diff(line, axis=0) for _, line in lines])

@@ -179,7 +179,14 @@ def _receivers_table(prediction: RailPrediction, t: Language) -> Table:
         "Receiver;Level;L;L + 2σ;Limit;Verdict;Required reduction",
         "Расчётная точка;Уровень;L;L + 2σ;Норма;Вывод;Требуемое снижение",
     )
-    return Table([header.split(";")], rows, t("At the receivers, dBA", "В расчётных точках, дБА"))
+    note = t(
+        "Among n sources (15) adds 10 lg n, so it may ask for a reduction where the limit is met.",
+        "При n источниках в (15) входит 10 lg n, поэтому снижение может требоваться и в пределах "
+        "нормы.",
+    )
+    shared = any(c.source_count > 1 for result in prediction.receivers for c in result.checks)
+    caption = t("At the receivers, dBA", "В расчётных точках, дБА")
+    return Table([header.split(";")], rows, caption, note * shared)
 
 
 def _screen_blocks(
@@ -281,6 +288,10 @@ def _distances_table(prediction: RailPrediction, t: Language) -> Table:
 
 
 def _results(prediction: RailPrediction, t: Language) -> Iterator[Block]:
+    if (study := prediction.source.study) and study.passes.is_simulated:
+        yield Notice(
+            t("SIMULATED DATA: not for signing.", "ДАННЫЕ СМОДЕЛИРОВАНЫ: не для подписи."), "bad"
+        )
     yield _fields(prediction, t)
     yield levels_table(prediction.source.emission, t)
     if prediction.receivers:
@@ -290,11 +301,10 @@ def _results(prediction: RailPrediction, t: Language) -> Iterator[Block]:
         yield _remedies_table(prediction, t)
     if prediction.distances:
         yield _distances_table(prediction, t)
-    if prediction.source.study:
-        yield from station_blocks(prediction.source.study, t)
 
 
 def rail_document(prediction: RailPrediction, t: Language) -> Document:
+    study = prediction.source.study
     details: list[Block] = []
     if prediction.receivers:
         details.append(Heading(t("Working for each receiver", "Расчёт по точкам")))
@@ -309,10 +319,9 @@ def rail_document(prediction: RailPrediction, t: Language) -> Document:
         prediction.scenario,
         t,
         results=list(_results(prediction, t)),
+        study=list(station_blocks(study, t)) if study else [],
         details=[*details, *source_blocks(prediction, t)],
         notes=[*prediction.notes, *blocks.limit_notes(limits)],
-        method=SOURCE_BASIS
-        + _PATH_BASIS * bool(limits)
-        + [_STATION_BASIS] * bool(prediction.source.study),
+        method=SOURCE_BASIS + _PATH_BASIS * bool(limits) + [_STATION_BASIS] * bool(study),
         data=rail_json(prediction),
     )

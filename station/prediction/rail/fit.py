@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from dsp.arrays import Floats, Ints
 from dsp.decibel import energy_sum, exposure_level
@@ -71,6 +70,8 @@ class Comparison:
 
 
 def _student(degrees_of_freedom: int) -> float:
+    from scipy.special import stdtrit
+
     return float(stdtrit(degrees_of_freedom, 0.975))
 
 

@@ -14,7 +14,7 @@ from station.prediction.rail.source_blocks import CATEGORY_COLOURS
 from station.prediction.wording import CATEGORY_WORDS
 from station.report import plots
 from station.report.language import Language
-from station.report.model import Block, Cell, Figure, Heading, Number, Paragraph, Row, Table, Text
+from station.report.model import Block, Cell, Figure, Heading, Number, Paragraph, Row, Table
 from station.standards.gost_r_54933.source import REFERENCE_HEIGHT_M, REFERENCE_M
 
 if TYPE_CHECKING:
@@ -105,13 +105,11 @@ def _ways_table(study: StationStudy, t: Language) -> Table:
     )
 
 
-def _plus_minus(value: float, interval: float | None, signed: bool = False) -> Text:
+def _plus_minus(value: float, interval: float | None, signed: bool = False) -> Cell:
     number = Number(value, signed=signed)
-    return (
-        number
-        if interval is None or np.isnan(interval)
-        else (number, "\u00a0±\u00a0", Number(interval))
-    )
+    if interval is None or np.isnan(interval):
+        return Cell(number, align="right")
+    return Cell((number, "\u00a0±\u00a0", Number(interval)), align="right")
 
 
 def _both(comparison: Comparison) -> tuple[Agreement, Agreement]:
@@ -154,7 +152,7 @@ def _bias_table(comparisons: list[Comparison], t: Language) -> Table:
 
 
 def _fit_table(comparisons: list[Comparison], t: Language) -> Table:
-    def cells(agreement: Agreement) -> list[Text]:
+    def cells(agreement: Agreement) -> Row:
         if (fit := agreement.fit) is None:
             return [None] * 3
         slope = _plus_minus(fit.formula.slope, fit.slope_interval)
@@ -179,10 +177,12 @@ def _fit_table(comparisons: list[Comparison], t: Language) -> Table:
         t(
             "± is the 95 % interval; a slope without one is the standard's, as the data do not fix "
             "it. s is the scatter, dB. Prediction adds Δb to b, for the sound before and after a "
-            "pass and the weight of loud trains.",
+            "pass and the weight of loud trains. c and d give a typical train, and their scatter "
+            "enters σ.",
             "± — интервал 95 %; наклон без интервала взят из стандарта, так как данные его не "
             "определяют. s — остаточный разброс, дБ. При расчёте к b прибавляют Δb: шум до и после "
-            "прохода поезда и вклад шумных поездов.",
+            "прохода поезда и вклад шумных поездов. c и d описывают типичный поезд, их разброс "
+            "входит в σ.",
         ),
     )
 

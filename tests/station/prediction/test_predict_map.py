@@ -104,8 +104,10 @@ coordinates = st.tuples(st.floats(-500, 500), st.floats(-500, 500))
 
 
 def field_of(lines, walls=()):
+    # Copies of the kernels keep the lines from being joined again.
     sources = [
-        LineSource([np.array(line)], ENERGY_KERNELS, np.ones(2), 0, 0, 0.34) for line in lines
+        LineSource([np.array(line)], ENERGY_KERNELS.copy(), np.ones(2), 0, 0, 0.34)
+        for line in lines
     ]
     return Field(sources, shadows.Walls.of(walls), 4)
 
@@ -130,7 +132,9 @@ def test_splitting_a_track_among_buildings_changes_nothing(run):
     whole, split = (
         run(text, tracks=lines, buildings=houses) for lines in ([(STRAIGHT, {})], halves)
     )
-    assert levels(split) == pytest.approx(levels(whole), abs=0.05)
+    assert levels(split).tolist() == levels(whole).tolist()
+    doubled = run(text, tracks=[(STRAIGHT, {})] * 2, buildings=houses)
+    assert levels(doubled) == pytest.approx(levels(whole) + 3.01, abs=0.011)
     assert not any("end within" in warning for warning in split["warnings"])
 
 
