@@ -18,7 +18,7 @@ from dsp.events.history import running_mean
 from dsp.events.line_source import fit_ends_m
 from dsp.events.speed import SLOWEST_MS, NoTiming, Timing, contradiction
 
-WORST_UNCERTAINTY = 0.025  # expanded; a speed less sure than this is not given
+WORST_UNCERTAINTY = 0.03  # expanded; a speed less sure than this is not given
 _MODEL_UNCERTAINTY = 0.003
 _WORST_MISFIT_DB = 1.5
 _FLANK_DB = 16.0
@@ -63,12 +63,14 @@ def _blend_bands(envelopes: Envelopes, head_s: float, tail_s: float) -> Floats:
     power = envelopes.power
     passing = (envelopes.time_s >= head_s - STEP_S) & (envelopes.time_s <= tail_s + STEP_S)
     loud = power[passing, 0].mean(axis=0)
-    half_seconds = power[: len(power) // 25 * 25, 0].reshape(-1, 25, power.shape[-1]).mean(axis=1)
-    quiet = half_seconds.min(axis=0)
+    tiny = 1e-4 * loud.max() + 1e-100  # so far down, a band holds only leakage or a codec's noise
+    spells = power[: len(power) // 25 * 25].reshape(-1, 25, *power.shape[1:])
+    quiet = spells[:, :, 0].mean(axis=1).min(axis=0)
     on_flank = np.maximum(loud - quiet, 0) / 4
-    # A band 50 dB below the loudest holds only leakage, or a codec's noise.
-    total = on_flank + quiet + 1e-5 * loud.max() + np.finfo(np.float64).tiny ** 0.4
-    return np.asarray(power @ (np.diff(BAND_EDGES_HZ) * on_flank / total**2)).T
+    # Steady noise scatters by its bandwidth. Clicks, birds and squeals make a band scatter more.
+    jumps = (spells[:, 2:] - spells[:, :-2]) / (spells.mean(axis=1, keepdims=True) + 1e-100)
+    scatter = np.maximum((jumps**2).mean(axis=(0, 1, 2)) / 2, 0.5 / STEP_S / np.diff(BAND_EDGES_HZ))
+    return np.asarray(power @ (on_flank / (on_flank + quiet + tiny) ** 2 / scatter)).T
 
 
 @dataclass(frozen=True)
@@ -119,8 +121,9 @@ def _smooth(values: Floats, sigma_frames: float) -> Floats:
 class _Fit:
     """Least squares in decibels over both flanks.
 
-    The unknowns are the signed head and tail speeds, the gain in dB, the second channel's extra
-    background, and by how many dB a train grows louder for each tenfold in speed.
+    The unknowns are the head's and the tail's speed, the gain in dB, the second channel's extra
+    background, by how many dB a train grows louder for each tenfold in speed, and how the
+    acceleration on each outer flank differs from the mean between them.
     """
 
     def __init__(
@@ -154,16 +157,23 @@ class _Fit:
             for window_s, delay_s in zip(flanks.windows_s, delays_s, strict=True)
         ]
         self._grid_s = np.concatenate(grids_s)
-        self._unknowns = np.array([*abs(speeds_ms), 0.0, 0.0, 15.0])
+        self._unknowns = np.array([*abs(speeds_ms), 0.0, 0.0, 15.0, 0.0, 0.0])
+        # A train that changes its speed at all may well start or cease to do so nearby.
+        self._swerve_ms2 = 0.02 + min(abs(self._acceleration_ms2(self._unknowns)), 0.5)
         margin_s = 0.55 * self._baseline_m / self._speeds_ms(self._unknowns, self._grid_s)
         seen = (self._grid_s - margin_s > time_s[0]) & (self._grid_s + margin_s < time_s[-1])
         self._head_seen = int(seen[: len(grids_s[0])].sum())
         self._grid_s = self._grid_s[seen]
         self._uncertainty = math.inf
 
+    def _acceleration_ms2(self, unknowns: Floats) -> float:
+        return float((unknowns[1] - unknowns[0]) / max(np.diff(self._middles_s)[0], STEP_S))
+
     def _speeds_ms(self, unknowns: Floats, at_s: Floats) -> Floats:
-        slope = (unknowns[1] - unknowns[0]) / max(np.diff(self._middles_s)[0], STEP_S)
-        speeds_ms = unknowns[0] + slope * (at_s - self._middles_s[0])
+        after_head_s, after_tail_s = at_s - self._middles_s[0], at_s - self._middles_s[1]
+        speeds_ms = unknowns[0] + self._acceleration_ms2(unknowns) * after_head_s
+        speeds_ms += unknowns[5] * np.minimum(after_head_s, 0)
+        speeds_ms += unknowns[6] * np.maximum(after_tail_s, 0)
         return np.asarray(np.maximum(speeds_ms, min(unknowns[:2]) / 3))
 
     def _misfit_db(self, unknowns: Floats) -> Floats:
@@ -178,8 +188,14 @@ class _Fit:
 
     def _priors(self, unknowns: Floats) -> Floats:
         """What is likely before looking, in standard deviations."""
-        acceleration_ms2 = (unknowns[1] - unknowns[0]) / max(np.diff(self._middles_s)[0], STEP_S)
-        return np.array([acceleration_ms2 / 0.5, unknowns[3] / 0.5, (unknowns[4] - 15) / 15])
+        return np.array(
+            [
+                self._acceleration_ms2(unknowns) / 0.5,
+                unknowns[3] / 0.5,
+                (unknowns[4] - 15) / 15,
+                *unknowns[5:] / self._swerve_ms2,
+            ]
+        )
 
     def solve(self) -> NoTiming | None:
         count = len(self._grid_s)
@@ -188,7 +204,7 @@ class _Fit:
         unknowns = self._unknowns
         unknowns[2] = self._misfit_db(unknowns).mean()
         # Differences over about 1 % of the delay see the flank's slope and not the noise's.
-        steps = np.array([*(0.01 * unknowns[:2]), 0.1, 0.02, 1.0])
+        steps = np.array([*(0.01 * unknowns[:2]), 0.1, 0.02, 1.0, 0.01, 0.01])
         freedom = max(count / self._overlap - 3, 1)
         for _ in range(20):
             misfit_db = self._misfit_db(unknowns)

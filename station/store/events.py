@@ -99,7 +99,9 @@ def _improves(new: Event, old: Event) -> bool:
         return False
     if Mark.CUT in old.marks and new.duration_s > old.duration_s + 0.5:
         return True
-    return Mark.CUT not in new.marks and bool(new.speed_kmh and not old.speed_kmh)
+    timed = bool(new.speed_kmh and not old.speed_kmh)
+    recognised = old.kind == Kind.OTHER and new.kind != Kind.OTHER
+    return Mark.CUT not in new.marks and (timed or recognised)
 
 
 def read_events(

@@ -103,3 +103,12 @@ def test_two_trains_at_once_give_no_false_speed(later_s, sign):
 def test_a_car_along_the_line_is_not_a_train(distance_m):
     (event,) = heard(PassBy(60, 4, distance_m, cosine_power=0, lead_s=15).audio())
     assert (event.kind, event.speed_kmh) == (Kind.OTHER, None)
+
+
+def test_clicks_in_a_band_that_the_train_leaves_empty_do_no_harm():
+    spectrum = np.fft.rfft(TRAIN.audio(), axis=0)
+    spectrum[len(spectrum) * 3 // 8 :] = 0
+    samples = np.fft.irfft(spectrum, axis=0)
+    samples[::11_000, 0] *= 4
+    (event,) = heard(samples)
+    assert event.speed_kmh == pytest.approx(110, rel=0.03)
