@@ -1,7 +1,7 @@
 // A level for each date of twelve months, on the 5 dB scale of noise maps.
 import { get } from "/static/api.js";
 import { card, fill, h } from "/static/dom.js";
-import { locale, number, t } from "/static/language.js";
+import { locale, number, rounded, t } from "/static/language.js";
 import { DAY_S, formatTime, fromWall, toIso } from "/static/time.js";
 import { empty, key, link, percent, periodStats, quantity } from "./parts.js";
 import { DBA, MEASURED_NOTE } from "./words.js";
@@ -10,7 +10,7 @@ const QUANTITIES = ["Lden", "Lday", "Levening", "Lnight"];
 const CLASS_FLOORS = [40, 45, 50, 55, 60, 65, 70, 75];
 const A_MONDAY_S = 4 * DAY_S;
 
-const levelClass = (level) => `level-${CLASS_FLOORS.filter((floor) => Number(level.toFixed(1)) >= floor).length}`;
+const levelClass = (level) => `level-${CLASS_FLOORS.filter((floor) => rounded(level) >= floor).length}`;
 const isoDate = (year, month, day) => new Date(Date.UTC(year, month, day)).toISOString().slice(0, 10);
 
 function dayCell(station, date, day, name) {
@@ -18,7 +18,7 @@ function dayCell(station, date, day, name) {
   if (day?.[name] == null) return h("span", { class: "day" }, numeral);
   const dayStart = Date.parse(date) / 1000 + station.periods[0] * 3600;
   const [from, to] = [dayStart, dayStart + DAY_S].map((wall) => toIso(fromWall(wall, station.timezone)));
-  const over = day.complete && Number(day[name].toFixed(1)) > (station.limits?.[name] ?? Infinity);
+  const over = day.complete && rounded(day[name]) > (station.limits?.[name] ?? Infinity);
   const title = [formatTime(`${date}T12:00Z`, "UTC", "date"), ...QUANTITIES.map((each) => `${each} ${number(day[each])}`),
     `${t("Coverage", "Полнота")} ${percent(day.coverage)}`].join("\n");
   return h("a", {

@@ -68,7 +68,7 @@ export function eventTable(station, events, changed) {
     measure(quantity("LAE"), "LAE", 1),
     measure(quantity("LAFmax"), "LAFmax", 1, "wide-only"),
     {
-      label: t("Speed, km/h", "Скорость, км/ч"), class: "number",
+      label: [h("span", { class: "wide-only" }, t("Speed, ", "Скорость, ")), t("km/h", "км/ч")], class: "number",
       cell: (event) => h("span", { title: event.speed_method ? word(event.speed_method) : event.speed_reason }, number(event.speed_kmh, 0),
         event.speed_uncertainty_kmh != null && h("span", { class: "muted wide-only" }, ` ±${number(event.speed_uncertainty_kmh)}`),
         { forward: " →", reverse: " ←" }[event.direction]),

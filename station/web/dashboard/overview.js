@@ -1,7 +1,7 @@
 // All stations of a collector: totals, positions and a table.
 import { get } from "/static/api.js";
 import { badge, card, fill, h, select, stat, table } from "/static/dom.js";
-import { number, t } from "/static/language.js";
+import { number, rounded, t } from "/static/language.js";
 import { formatDuration, toSeconds } from "/static/time.js";
 import { drawMap } from "./map.js";
 import { empty, key, link, margin, percent, quantity, stateBadge } from "./parts.js";
@@ -10,7 +10,7 @@ import { MEASURED_NOTE } from "./words.js";
 const PAGE = 100;
 
 const title = (station) => station.name ?? station.id;
-const excess = (station) => (station.Lden == null || station.limit == null ? null : Number(station.Lden.toFixed(1)) - station.limit);
+const excess = (station) => (station.Lden == null || station.limit == null ? null : rounded(station.Lden) - station.limit);
 const isOver = (station) => station.complete && excess(station) > 0;
 const byName = (a, b) => title(a).localeCompare(title(b), undefined, { numeric: true });
 const ORDERS = {

@@ -1,7 +1,7 @@
 // Pieces that several views share.
 import { withQuery } from "/static/api.js";
 import { badge, h, stat, toast } from "/static/dom.js";
-import { number, t } from "/static/language.js";
+import { number, rounded, t } from "/static/language.js";
 import { DBA, PERIODS, word } from "./words.js";
 
 export const link = (station, view = "", parameters = {}) =>
@@ -21,7 +21,7 @@ export const STATES = {
   fault: [t("Fault", "Неисправность"), "bad"],
   silent: [t("No data", "Нет данных"), "warn"],
   offline: [t("Offline", "Не на связи"), "bad"],
-  stopped: [t("Not running", "Не запущена"), ""],
+  stopped: [t("Not running", "Остановлена"), ""],
   unreadable: [t("Unreadable", "Не читается"), "bad"],
 };
 
@@ -30,7 +30,7 @@ export const stateBadge = (state) => badge(...STATES[state]);
 /** How far a level is from its limit. An incomplete figure is given no colour. */
 export function margin(level, limit, complete = true) {
   if (level == null || limit == null) return null;
-  const excess = Math.round(level * 10) / 10 - limit;
+  const excess = rounded(level) - limit;
   return badge(`${excess > 0 ? "+" : ""}${number(excess)}`, complete ? (excess > 0 ? "bad" : "good") : "");
 }
 

@@ -28,7 +28,7 @@ const WORDS = {
   calibration: t("calibration", "калибровка"),
   wind: t("wind", "ветер"),
   rain: t("rain", "дождь"),
-  clock_unsynchronised: t("clock not synchronised", "часы не синхронизированы"),
+  clock_unsynchronised: t("clock in doubt", "часы не сверены"),
   sampled: t("sampled Lp", "по отсчётам Lp"),
   simulated: t("simulated", "модель"),
   estimated_scale: t("estimated scale", "шкала не подтверждена"),

@@ -10,12 +10,16 @@ document.documentElement.lang = language;
 
 export const t = (english, russian) => (language === "ru" ? russian : english);
 
-/** Rounded half up, as the reports do, with the language's decimal sign. A dash for no value. */
+/** Half away from zero, as the reports round. */
+export function rounded(value, decimals = 1) {
+  const scale = 10 ** decimals;
+  return (Math.sign(value) * Math.round(Number((Math.abs(value) * scale).toFixed(6)))) / scale;
+}
+
+/** With the language's decimal sign. A dash for no value. */
 export function number(value, decimals = 1) {
   if (!Number.isFinite(value)) return "–";
-  const scale = 10 ** decimals;
-  const size = Math.round(Number((Math.abs(value) * scale).toFixed(6))) / scale;
-  return (value < 0 && size > 0 ? "−" : "") + size.toFixed(decimals).replace(".", t(".", ","));
+  return rounded(value, decimals).toFixed(decimals).replace(".", t(".", ",")).replace("-", "−");
 }
 
 export function languageSwitch() {
