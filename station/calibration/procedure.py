@@ -26,6 +26,7 @@ class Outcome:
     calibration: Calibration
     marked: Marked | None
     stored: bool
+    level_assumed: bool  # nothing told a 94 dB calibrator from a 114 dB one
 
     @property
     def good(self) -> bool:
@@ -79,8 +80,9 @@ class Procedure:
             with closing(listen(Listener(self.settings, store), store)) as hearing:
                 tone, heard = await_tone(hearing, self.settings, self.adjust, self.tell)
             calibration = judge(tone, heard, self.settings, self.operator, self.adjust)
+            assumed = self.settings.level is None and calibration.drift_db is None
             if path is None:
-                return Outcome(calibration, None, stored=False)
+                return Outcome(calibration, None, stored=False, level_assumed=assumed)
             store = store or stack.enter_context(Store(path, create=True))
             # A clock that is behind must not hide the new calibration under an older one.
             until_s = LAST_S if newest else calibration.time_s + 0.5
@@ -90,4 +92,5 @@ class Procedure:
             if self.publish:
                 outbox.set_publishing(store, True)
             set_aside_calibrator_time(store, tone.start_s, self.settings)
-            return Outcome(calibration, record(store, calibration, heard), stored=True)
+            marked = record(store, calibration, heard)
+            return Outcome(calibration, marked, stored=True, level_assumed=assumed)

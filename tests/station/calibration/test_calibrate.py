@@ -66,7 +66,9 @@ def test_a_recording_gives_the_full_scale_and_stores_nothing(cli, tmp_path, monk
     result = cli.json("calibrate", "tone.wav", "--level", "114")
     assert result["full_scale_db"] == pytest.approx(114 + 20 + 3.01, abs=0.01)
     assert (result["time"], result["drift_db"], result["stored"]) == (None, None, False)
-    assert "--full-scale 117.01" in cli("calibrate", "tone.wav").stdout
+    told = cli("calibrate", "tone.wav").stdout
+    assert "--full-scale 117.01" in told
+    assert "94 dB was assumed" in told
     assert (
         "+1.00 dB, OUTSIDE" in cli("calibrate", "tone.wav", "--full-scale", 118.01, status=1).stdout
     )
