@@ -115,7 +115,7 @@ rating_options = _together(
         "--meter-class",
         type=click.IntRange(1, 2),
         metavar="1|2",
-        help="The instrument's certified class, where the data does not say.",
+        help="The instrument's certified class, in place of what the data says.",
     ),
     options.distance,
     click.option(

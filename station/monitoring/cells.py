@@ -31,7 +31,11 @@ _SOURCES = {
     "industrial": ("industry", "пром"),
     "other": ("проч", "друг", "ино"),
 }
-_CHARACTERS = {"tonal": ("tone", "тон"), "impulsive": ("impuls", "импульс"), "none": ("no", "нет")}
+_CHARACTERS = {
+    "tonal": ("tone", "тон"),
+    "impulsive": ("impuls", "импульс"),
+    "none": ("no", "нет", "steady", "broadband", "постоян", "широкопол"),
+}
 _DAYS = {
     "working": ("work", "weekday", "рабоч", "будн"),
     "weekend": ("выходн",),

@@ -111,7 +111,7 @@ def rate_passes(
     timetable: list[RatedTraffic] = []
     untimetabled: list[PassType] = []
     if timetable_path:
-        listed = read_timetable(timetable_path, by_type)
+        listed = read_timetable(timetable_path, {each.key: each.name for each in types})
         untimetabled = [t for t in types if all(t.key not in day.counts for day in listed)]
         timetable, overall = _from_timetable(rater, listed, bool(untimetabled))
     energy = np.bincount(periods % 3, to_energy([event.lae_db for event in events]), 3)

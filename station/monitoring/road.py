@@ -1,7 +1,6 @@
 """Road traffic rated from short measurements, each standing for its part of the day (8.1.3)."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,11 +12,11 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.tables import Row, read_table
-from drivers.times import parse_time
 from dsp.decibel import energy_mean, to_level
 from dsp.events import Kind
 from station.monitoring import cells
 from station.monitoring.method import Estimate, Rating
+from station.monitoring.moments import DATE_HEADINGS, Moments
 from station.monitoring.setting import Setting
 from station.monitoring.verdict import Doubt, doubts_of
 from station.standards import uncertainty
@@ -30,9 +29,23 @@ from station.store.events import read_events
 from station.store.summary import summarise
 
 _MEASUREMENT_COLUMNS = {
+    "date": DATE_HEADINGS,
     "from": [*cells.FROM_HEADINGS, "time", "время"],
-    "minutes": ["minutes", "минут", "минуты"],
-    "vehicles": ["vehicles", "автомобилей", "автомобили"],
+    "minutes": [
+        "minutes",
+        "минут",
+        "минуты",
+        "duration min",
+        "длительность мин",
+        "продолжительность мин",
+    ],
+    "vehicles": [
+        "vehicles",
+        "автомобилей",
+        "автомобили",
+        "число автомобилей",
+        "количество автомобилей",
+    ],
     "LAeq": cells.LAEQ_HEADINGS,
     "LAmax": cells.LAMAX_HEADINGS,
 }
@@ -249,9 +262,11 @@ def _listed_samples(
     path: Path, store: Store | None, setting: Setting, slots: Sequence[RoadSlot]
 ) -> dict[RoadSlot, list[Sample]]:
     samples: dict[RoadSlot, list[Sample]] = {slot: [] for slot in slots}
-    for row in read_table(path, columns=_MEASUREMENT_COLUMNS, required=["from", "minutes"]):
-        start_s, hour = _start(row, setting)
-        duration_s = 60 * (cells.count(row, "minutes") or 0)
+    table = read_table(path, columns=_MEASUREMENT_COLUMNS, required=["from", "minutes"])
+    moments = Moments(table, ["from"], setting.method.site.zone)
+    for row in table:
+        start_s = moments.utc_s(row, "from")
+        hour, duration_s = _hour(row, start_s, setting), 60 * (cells.count(row, "minutes") or 0)
         if not 0 < duration_s <= 8 * 3600:
             raise row.error("minutes", "give the length of the measurement, up to 480 minutes.")
         middle_h = (hour + duration_s / 7200 - 7) % 24 + 7
@@ -273,15 +288,8 @@ def _listed_samples(
     return samples
 
 
-def _start(row: Row, setting: Setting) -> tuple[float | None, float]:
-    """The moment, if the row has a date, and the hour of the day."""
-    if not re.search(r"\d{4}", row.text("from")):
-        return None, cells.parsed(row, "from", cells.clock_h)
-    zone = setting.calendar.zone
-    if not setting.method.site.zone and re.search(
-        r":\d\d(\.\d+)? ?(Z|[+-]\d)", row.text("from"), re.I
-    ):
-        raise row.error("from", "the site's own hour is not known. Give --timezone.")
-    start_s = cells.parsed(row, "from", lambda text: parse_time(text, zone))
-    moment = datetime.fromtimestamp(start_s, zone)
-    return start_s, moment.hour + moment.minute / 60 + moment.second / 3600
+def _hour(row: Row, start_s: float | None, setting: Setting) -> float:
+    if start_s is None:
+        return cells.parsed(row, "from", cells.clock_h)
+    moment = datetime.fromtimestamp(start_s, setting.calendar.zone)
+    return moment.hour + moment.minute / 60 + moment.second / 3600

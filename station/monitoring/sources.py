@@ -1,6 +1,5 @@
 """Which source acts when, and with what character: the j and T_ij of formulas (1)-(3)."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta, tzinfo
@@ -9,12 +8,14 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from drivers.tables import Row, read_table
-from drivers.times import format_time, parse_time
+from drivers.times import format_time
 from station.monitoring import cells
 from station.monitoring.measured import Calendar
+from station.monitoring.moments import DATE_HEADINGS, Moments
 from station.standards.gost_r_53187.periods import local_time_s
 
 _COLUMNS = {
+    "date": DATE_HEADINGS,
     "from": cells.FROM_HEADINGS,
     "to": cells.TO_HEADINGS,
     "source": cells.SOURCE_HEADINGS,
@@ -43,9 +44,15 @@ def read_source_spans(path: Path, calendar: Calendar) -> Sequence[SourceSpan]:
     dates = sorted(
         {*calendar.dates, *(day + timedelta(n) for day in calendar.dates for n in (-1, 1))}
     )
-    for row in read_table(path, columns=_COLUMNS, required=["from", "to"]):
+    table = read_table(path, columns=_COLUMNS, required=["from", "to"])
+    if "source" not in table and "character" not in table:
+        raise InputError(f"{path} sets nothing. Add a column headed source or character.")
+    moments = Moments(table, ["from", "to"], calendar.site.zone)
+    for row in table:
         sound = Sound(cells.source(row) or calendar.site.source, cells.characters(row))
-        found += [(SourceSpan(*times, sound), row) for times in _times(row, dates, calendar.zone)]
+        found += [
+            (SourceSpan(*times, sound), row) for times in _times(row, moments, dates, calendar.zone)
+        ]
         if len(found) > _MOST_SPANS:
             raise InputError(f"{path} makes over {_MOST_SPANS} spans. Report on a shorter time.")
     found.sort(key=lambda pair: pair[0].start_s)
@@ -59,8 +66,10 @@ def read_source_spans(path: Path, calendar: Calendar) -> Sequence[SourceSpan]:
     return [span for span, _ in found]
 
 
-def _times(row: Row, dates: Sequence[date], zone: tzinfo) -> list[tuple[float, float]]:
-    if not re.search(r"\d{4}", row.text("from")):
+def _times(
+    row: Row, moments: Moments, dates: Sequence[date], zone: tzinfo
+) -> list[tuple[float, float]]:
+    if (start_s := moments.utc_s(row, "from")) is None:
         start_h, end_h = cells.clock_span_h(row)
         kinds = cells.day_kinds(row)
         spans = [
@@ -68,8 +77,8 @@ def _times(row: Row, dates: Sequence[date], zone: tzinfo) -> list[tuple[float, f
             for day in dates
             if cells.kind_of_day(day) in kinds
         ]
-        return [(start_s, end_s) for start_s, end_s in spans if end_s > start_s]
-    start_s, end_s = (cells.parsed(row, n, lambda t: parse_time(t, zone)) for n in ("from", "to"))
-    if end_s <= start_s:
-        raise row.error("to", "the span must end after it starts.")
+        return [span for span in spans if span[1] > span[0]]
+    end_s = moments.utc_s(row, "to", start_s)
+    if end_s is None or end_s <= start_s:
+        raise row.error("to", "give the date and time at which the span ends, after its start.")
     return [(start_s, end_s)]

@@ -1,12 +1,13 @@
 """The tables that go with trains and aircraft: the timetable, and what is set for each type."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from drivers.errors import InputError
-from drivers.tables import Row, read_table
+from drivers.tables import Row, plain, read_table
 from station.monitoring import cells
 from station.standards.gost_r_53187 import PERIODS
 
@@ -17,12 +18,12 @@ _TYPE_WORDS = {
     "passenger": ("пассажирский", "пассажирские"),
     "freight": ("грузовой", "грузовые", "товарный"),
     "emu": ("электропоезд", "электропоезда", "пригородный", "пригородные", "электричка"),
-    "high-speed": ("high speed", "высокоскоростной", "высокоскоростные", "скоростной"),
-    UNCLASSIFIED: ("", "тип не определён", "тип не определен", "без типа"),
+    "high-speed": ("высокоскоростной", "высокоскоростные", "скоростной"),
+    UNCLASSIFIED: ("", "тип не определён", "без типа"),
 }
 _TIMETABLE_COLUMNS = {
     "type": cells.TYPE_HEADINGS,
-    "day": ["day", "день", "днём", "днем"],
+    "day": ["day", "день", "днём"],
     "evening": ["evening", "вечер", "вечером"],
     "night": ["night", "ночь", "ночью"],
     "days": cells.DAYS_HEADINGS,
@@ -39,10 +40,14 @@ _TYPE_COLUMNS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def type_key(name: str | None) -> str:
-    """One spelling for a type, whatever its letter case or language."""
-    folded = " ".join((name or "").casefold().split())
-    return next((key for key, words in _TYPE_WORDS.items() if folded in words), folded)
+    """One spelling for a type, whatever its letter case, punctuation or language."""
+    if name == ANY_TYPE:
+        return ANY_TYPE
+    folded = plain(name or "")
+    keys = (key for key, words in _TYPE_WORDS.items() if folded in map(plain, (key, *words)))
+    return next(keys, folded)
 
 
 @dataclass(frozen=True)
@@ -80,32 +85,44 @@ class TimetableDay:
     counts: Mapping[str, Sequence[float]]  # by type and period
 
 
-def read_timetable(path: Path, measured_types: Collection[str]) -> list[TimetableDay]:
-    """A working and a weekend day for each season. A row with no season holds in all of them."""
+def read_timetable(path: Path, measured_types: Mapping[str, str]) -> list[TimetableDay]:
+    """A working and a weekend day for each season. A row with no season holds in all of them.
+
+    `measured_types` gives each type's name by its key.
+    """
     rows = list(read_table(path, columns=_TIMETABLE_COLUMNS, required=["type", *PERIODS]))
     lengths = _season_lengths(path, rows)
     counts: dict[tuple[str, cells.DayKind], dict[str, list[float]]] = {
         (season, kind): {} for season in lengths for kind in cells.DAYS_IN_WEEK
     }
     for row in rows:
-        key, passes = _type_of(row), [cells.count(row, period) or 0.0 for period in PERIODS]
+        key, passes = _type_of(row), [_passes(row, period) for period in PERIODS]
         if key not in measured_types and any(passes):
             raise row.error(
                 "type",
                 f"no pass of {row.text('type')!r} was measured; the measured types are: "
-                f"{', '.join(sorted(measured_types)) or 'none'}. Mend the name, or give passes "
+                f"{', '.join(measured_types.values()) or 'none'}. Mend the name, or give passes "
                 "their type with `station correct`.",
             )
         for season in [_season_of(row)] if _season_of(row) else lengths:
             for kind in cells.day_kinds(row):
                 if key in counts[season, kind]:
-                    raise row.error("type", "this type has a row for these days already.")
+                    raise row.error(
+                        "type", "this type has a row already. Tell them apart by days or season."
+                    )
                 counts[season, kind][key] = passes
     year_days = sum(lengths.values())
     return [
         TimetableDay(season, kind, lengths[season] / year_days * cells.DAYS_IN_WEEK[kind] / 7, own)
         for (season, kind), own in counts.items()
     ]
+
+
+def _passes(row: Row, period: str) -> float:
+    count = cells.count(row, period)
+    if count is None and row.text(period) not in ("-", "–", "—"):
+        raise row.error(period, "give the number of passes, or 0 if there are none.")
+    return count or 0.0
 
 
 def _season_of(row: Row) -> str:

@@ -39,6 +39,18 @@ def _verdict(t: Language, each: Assessment) -> Cell:
     )
 
 
+def _row(t: Language, name: str, each: Assessment) -> Row:
+    return [
+        name,
+        _rated(each),
+        Number(each.uncertainty_db),
+        Number(each.upper_bound_db),
+        Number(each.limit_db, None),
+        Number(each.margin_db, signed=True),
+        _verdict(t, each),
+    ]
+
+
 def _groups(t: Language, rating: Rating) -> Iterator[tuple[str, str, Indicators]]:
     """A heading, a name within a sentence, and the figures."""
     yield (
@@ -85,15 +97,7 @@ def rating_table(
         shown += indicators.assessments
         rows.append([Cell(heading, columns=columns, bold=True, align="left")])
         rows += [
-            [
-                term(t, key) + hours,
-                _rated(each),
-                Number(each.uncertainty_db),
-                Number(each.upper_bound_db),
-                Number(each.limit_db, None),
-                Number(each.margin_db, signed=True),
-                _verdict(t, each),
-            ][:columns]
+            _row(t, term(t, key) + hours, each)[:columns]
             for key, hours, each in zip(PERIOD_KEYS, clocks, indicators.assessments, strict=True)
         ]
     header = [

@@ -197,6 +197,14 @@ def test_sources_by_time_span(cli, store, tmp_path):
     assert found[0] == pytest.approx([10 * math.log10((1e5 + 10**5.5) / 2), 45, 37], abs=0.01)
     assert found[1] == [50, 48, 37]
 
+    table.write_text("date,from,to,source\n5/16/2025,11:00 PM,7:00 AM,aircraft\n")
+    days = cli.json("report", "periods", "--db", store.path, "--sources", table)["days"]
+    assert [day["rating"]["Lnight"]["level"] for day in days] == [43, 40]
+    table.write_text("date,from,to,source\n5/6/2025,23:00,07:00,aircraft\n")
+    assert "cannot be told" in cli.refusal(
+        "report", "periods", "--db", store.path, "--sources", table
+    )
+
     table.write_text("from,to,source\n08:00,12:00,rail\n11:00,13:00,road\n")
     refusal = cli.refusal("report", "periods", "--db", store.path, "--sources", table)
     assert "line 3" in refusal

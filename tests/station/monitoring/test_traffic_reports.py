@@ -99,7 +99,7 @@ def test_timetable_with_weekends_and_seasons(cli, railway, tmp_path):
         tmp_path,
         "Тип;День;Вечер;Ночь;Дни;Сезон;Дней в сезоне\n"
         "Электропоезд;70;14;7;рабочие;лето;146\nэлектропоезд;35;7;0;выходные;лето;\n"
-        "электропоезд;20;4;5;;зима;219\nгрузовой;0;0;2;;;\n",
+        "электропоезд;20;4;5;;зима;219\nгрузовой;—;0;2;;;\n",
     )
     found = rail(cli, railway, "--timetable", timetable)
     rows = {(row["season"], row["days"]): row for row in found["timetable"]}
@@ -116,6 +116,7 @@ def test_timetable_with_weekends_and_seasons(cli, railway, tmp_path):
     [
         ("frieght,1,1,1,,", "measured types are: emu, freight"),
         ("emu,1,1,1,,\nEMU,2,2,2,,", "has a row"),
+        ("emu,n/a,1,1,,", "0 if there are none"),
         ("emu,-1,1,1,,", "between 0"),
         ("emu,1,1,1,summer,100\nemu,1,1,1,winter,100", "make up a year"),
     ],
