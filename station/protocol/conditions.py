@@ -270,6 +270,8 @@ class _Checks:
         if measurement.passes and not measurement.levels:
             requirement += t(", with speeds", ", со скоростями")
             met = all(one.speed_ms for one in measurement.passes)
-        elif self.flow == "rail" and not all(one.type for one in measurement.passes):
+        elif self.flow == "rail" and not all(
+            one.type and not one.type_guessed for one in measurement.passes
+        ):
             met = None
         return self.answer("composition", "4.12", requirement, met)

@@ -8,7 +8,7 @@ from station.protocol.conditions import Status
 from station.protocol.drawings import Sketch, history_figure
 from station.protocol.findings import Findings
 from station.protocol.measurement import Measurement
-from station.protocol.results import ANNEXES, ROAD_PARTS
+from station.protocol.results import ANNEXES, ROAD_PARTS, annex_applies
 from station.report.language import Language, local_time
 from station.report.model import (
     Blank,
@@ -20,6 +20,7 @@ from station.report.model import (
     Heading,
     Notice,
     Number,
+    PageBreak,
     Paragraph,
     Picture,
     Row,
@@ -122,9 +123,15 @@ class _Protocol:
             yield history_figure(self.measurement, self.levels, t)
         yield from self.forms()
         yield from self.site()
+        yield PageBreak()  # so that the signatures never stand alone on a page
         yield from self.conditions()
         yield from (self.item(16), Paragraph(details.organisation or _LINE), self.item(17))
         yield Signatures([(one.position, one.name) for one in details.operators] or [("", "")] * 2)
+        closing = t(
+            "The results hold for this point and time only. End of the protocol.",
+            "Результаты относятся только к указанным точке и времени измерения. Конец протокола.",
+        )
+        yield Paragraph(closing, small=True)
 
     def summary(self) -> Iterator[Block]:
         if self.blank:
@@ -246,7 +253,8 @@ class _Protocol:
             peak = (self.dba(levels.maximum_db), weighting, levels.maximum_name[2])
         items.append((maximum, peak))
         check = t(" (cross-check)", " (контроль)")
-        if results.annex.laeq_db is not None:
+        by_annex = self.flow != "rail" or any(map(annex_applies, self.measurement.passes))
+        if results.annex.laeq_db is not None and by_annex:
             items.append((annex + check, self.dba(results.annex.laeq_db, int(self.flow != "road"))))
         if (sum_db := self.findings.exposure_sum_db) is not None:
             name = t("From the passes' L~AE~", "По L~AE~ проездов")
@@ -299,6 +307,8 @@ class _Protocol:
             else:
                 own[6] = list(forms.form_1(measurement.readings_db, t))
         for number in range(6, 11):
+            if number in own and self.flow != "road" and not self.levels:
+                yield PageBreak()  # the first page has room for little but the form's headings
             yield from (self.item(number), *own.get(number, [self.not_applicable]))
 
     def site(self) -> Iterator[Block]:
@@ -328,14 +338,6 @@ class _Protocol:
     def conditions(self) -> Iterator[Block]:
         t, details = self.t, self.details
         yield Heading(t("Conditions of measurement", "Условия проведения измерения"))
-        weather = t(
-            "Air temperature {} °C, relative humidity {} %, pressure {} hPa.",
-            "Температура воздуха {} °C, относительная влажность {} %, давление {} гПа.",
-        )
-        figures = ((details.temperature, 1), (details.humidity, 0), (details.pressure, 0))
-        yield Paragraph(
-            phrase(weather, *(Blank(6) if x is None else Number(x, n) for x, n in figures))
-        )
         header = [t("Clause", "Пункт"), t("Requirement", "Требование")]
         header += [t("Found", "Фактически"), t("Finding", "Оценка")]
         rows: list[Row] = []
@@ -345,6 +347,14 @@ class _Protocol:
                 [one.clause, one.requirement, *(() if self.blank else (one.found, finding))]
             )
         yield Table([header], rows, widths=[9, 50, 26, 15])
+        weather = t(
+            "Air temperature {} °C, relative humidity {} %, pressure {} hPa.",
+            "Температура воздуха {} °C, относительная влажность {} %, давление {} гПа.",
+        )
+        figures = ((details.temperature, 1), (details.humidity, 0), (details.pressure, 0))
+        yield Paragraph(
+            phrase(weather, *(Blank(6) if x is None else Number(x, n) for x, n in figures))
+        )
         notes = [f"{self.time(time_s)}: {text}" for time_s, text in self.measurement.notes]
         notes += [details.notes] if details.notes else []
         if notes:

@@ -146,12 +146,12 @@ class Findings:
                 for row in annex.road.classes
                 if row.count
             ]
-        rows = [self.pass_json(one) for one in measurement.passes]
+        rows = [self._pass_json(one) for one in measurement.passes]
         for row, share_db in zip(rows, annex.shares_db, strict=False):
             row["LAeq"] = _level(share_db)
         return rows
 
-    def pass_json(self, one: Pass) -> dict[str, Any]:
+    def _pass_json(self, one: Pass) -> dict[str, Any]:
         figures = {
             "level_dba": one.level_db,
             "pass_time_s": one.pass_time_s,
@@ -165,7 +165,9 @@ class Findings:
         else:
             figures["tau_s"] = one.tau_s
         time = one.time_s and format_time(one.time_s, self.measurement.zone)
-        return {"time": time, "type": one.type} | {k: _level(v) for k, v in figures.items()}
+        return {"time": time, "type": one.type, "type_guessed": one.type_guessed} | {
+            k: _level(v) for k, v in figures.items()
+        }
 
     def _counts_json(self) -> dict[str, Any] | None:
         traffic, period_s = self.measurement.traffic, self.measurement.period_s

@@ -29,7 +29,7 @@ _TRAIN_TYPES = {
     "emu": ("EMU", "Электропоезд"),
     "passenger": ("Passenger", "Пассажирский"),
     "freight": ("Freight", "Грузовой"),
-    "high-speed": ("High-speed", "Высокоскоростной"),
+    "high-speed": ("High-speed", "Высоко\xadскоростной"),
 }
 
 
@@ -170,7 +170,8 @@ def _level(one: Pass, measurement: Measurement) -> Number:
 
 
 def _type(one: Pass, t: Language) -> str | None:
-    return t(*_TRAIN_TYPES[one.type]) if one.type in _TRAIN_TYPES else one.type
+    name = t(*_TRAIN_TYPES[one.type]) if one.type in _TRAIN_TYPES else one.type
+    return f"{name}\xa0(?)" if one.type_guessed else name
 
 
 def _seconds(time_s: float | None) -> Number:
@@ -190,7 +191,19 @@ def _passes_table(
         rows = [[]] * _BLANK_ROWS
     if any(one.doubtful for one in measurement.passes):
         note = (note, t(" † Cut short, or overlapped.", " † Запись неполная или с наложением."))
-    widths = [5, 19, *[76 / (len(headings) - 1)] * (len(headings) - 1)]
+    if any(one.type_guessed for one in measurement.passes):
+        guessed = t(
+            " (?) The type is judged from the sound; nobody confirmed it.",
+            " (?) Тип оценён по звуку и не подтверждён оператором.",
+        )
+        note = (note, guessed)
+    if measurement.origin == "station":
+        estimated = t(
+            " Pass times that no sensor gave are estimated from the level history.",
+            " При отсутствии датчиков время проезда оценено по записи уровней.",
+        )
+        note = (note, estimated)
+    widths = [6, 19, *[75 / (len(headings) - 1)] * (len(headings) - 1)]
     yield Table(header, _centred(rows, but_left=1), note=note, widths=widths)
     yield from _shortened(len(measurement.passes), MOST_PRINTED_PASSES, t)
 
@@ -202,7 +215,7 @@ def form_4(measurement: Measurement, t: Language) -> Iterator[Block]:
         phrase(
             t(
                 "Time to pass the microphone t~i~, s",
-                "Время проезда трамвая перед измерительным микрофоном t~i~, с",
+                "Время проезда трамвая перед измери\xadтельным микрофоном t~i~,\xa0с",
             )
         ),
         phrase(t("Length l~i~, m", "Длина трамвая l~i~, м")),
@@ -268,14 +281,14 @@ def tram_working(results: Results, t: Language) -> Iterator[Block]:
 
 
 def form_5(measurement: Measurement, t: Language) -> Iterator[Block]:
-    section = "участка железнодорожного пути длиной 50\xa0м"
+    section = "участка железно\xadдорожного пути длиной 50\xa0м"
     headings: list[Text] = [
         t("Type of train", "Тип поезда"),
         _level_heading(t),
         phrase(
             t(
                 "Time to pass the microphone t~i~, s",
-                "Время проезда поезда перед измерительным микрофоном t~i~, с",
+                "Время проезда поезда перед измери\xadтельным микрофоном t~i~,\xa0с",
             )
         ),
         phrase(

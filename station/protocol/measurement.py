@@ -26,6 +26,7 @@ class Pass:
     action_time_s: float | None = None  # within 10 dB of its level
     lae_db: float | None = None
     lamax_db: float | None = None
+    type_guessed: bool = False  # from its sound
     doubtful: bool = False  # cut short by a gap, or overlapped by another
 
     @property

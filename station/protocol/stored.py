@@ -153,6 +153,7 @@ def pass_of(event: Event) -> Pass:
         action_time_s=event.time_within_10db_s,
         lae_db=event.lae_db,
         lamax_db=event.lasmax_db if event.lafmax_db is None else event.lafmax_db,
+        type_guessed=bool(event.category and not event.corrected),
         doubtful=bool(event.marks & (Mark.CUT | Mark.OVERLAP)),
     )
 

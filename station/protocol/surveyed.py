@@ -92,7 +92,8 @@ class SurveyRecord:
             keyed = bool(entry.head_time_s or entry.tail_time_s)
             row = replace(
                 heard,
-                type=entry.type or heard.type,
+                type=entry.type,
+                type_guessed=False,
                 time_s=entry.time_s,
                 level_db=entry.level_db or heard.level_db or self._level_while_passing(entry),
                 pass_time_s=entry.pass_time_s or heard.pass_time_s,

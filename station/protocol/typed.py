@@ -60,7 +60,7 @@ _NOT_A_LEVEL = (
 
 def from_table(path: Path, flow: gost.Flow, t: Language) -> Measurement:
     if flow == "road":
-        return Measurement(flow, "table", source_name=path.name, readings_db=_readings(path))
+        return _road(path, t)
     required = ["level_dba", "pass_time_s"] if flow == "rail" else ["level_dba"]
     table = read_table(path, _COLUMNS[flow], required)
     passes: list[Pass] = []
@@ -68,6 +68,21 @@ def from_table(path: Path, flow: gost.Flow, t: Language) -> Measurement:
         passes.append(_pass(row, flow, passes[-1] if passes else None))
     warnings = [text for n, one in enumerate(passes, 1) for text in _doubts(n, one, t)]
     return Measurement(flow, "table", source_name=path.name, passes=passes, warnings=warnings[:50])
+
+
+def _road(path: Path, t: Language) -> Measurement:
+    cells = _readings(path)
+    if not (readings_db := [level for level in cells if level is not None]):
+        raise InputError(f"{path} has no readings. Put them under the heading level_dba.")
+    missed = len(cells) - len(readings_db)
+    warning = t(f"Readings marked as missing: {missed}.", f"Пропущенных отсчётов: {missed}.")
+    return Measurement(
+        "road",
+        "table",
+        source_name=path.name,
+        readings_db=readings_db,
+        warnings=[warning] if missed else [],
+    )
 
 
 def _level(row: Row) -> float:
@@ -134,8 +149,8 @@ def _doubts(number: int, one: Pass, t: Language) -> Iterator[str]:
         )
 
 
-def _readings(path: Path) -> list[float]:
-    """Form 1's grid, or a column of levels among others."""
+def _readings(path: Path) -> list[float | None]:
+    """Form 1's grid, or a column of levels among others. None is a dash or the like."""
     rows = list(islice(read_rows(path), MOST_ROWS + 1))
     if len(rows) > MOST_ROWS:
         raise InputError(f"{path} has more rows than the limit of {MOST_ROWS}.")
@@ -157,11 +172,11 @@ def _readings(path: Path) -> list[float]:
             "column, or write the readings 20 to a row; with decimal commas, use semicolons."
         )
     table = read_table(path, _LEVEL, ["level_dba"])
-    return [_level(row) for row in table if row.number("level_dba") is not None] or _grid(path, [])
+    return [None if row.number("level_dba") is None else _level(row) for row in table]
 
 
-def _grid(path: Path, rows: list[tuple[int, list[str]]]) -> list[float]:
-    readings_db: list[float] = []
+def _grid(path: Path, rows: list[tuple[int, list[str]]]) -> list[float | None]:
+    readings_db: list[float | None] = []
     for line, cells in rows:
         filled = [cell for cell in cells if cell]
         title = not readings_db and 2 * sum(cell[0].isdigit() for cell in filled) <= len(filled)
@@ -177,7 +192,6 @@ def _grid(path: Path, rows: list[tuple[int, list[str]]]) -> list[float]:
                 raise InputError(
                     f"{path}, line {line}, column {column}: {cell[:40]!r} {_NOT_A_LEVEL}"
                 )
-            readings_db += [] if level_db is None else [level_db]
-    if not readings_db:
-        raise InputError(f"{path} has no readings. Put them under the heading level_dba.")
+            if cell:
+                readings_db.append(level_db)
     return readings_db

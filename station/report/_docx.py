@@ -91,6 +91,7 @@ class _Writer:
         self.language = document.language
         self.width_mm = text_width_mm(document)
         self.word: Any = docx.Document()
+        self.new_page = False
         self.set_styles()
         self.set_page()
         about = self.word.core_properties
@@ -140,6 +141,8 @@ class _Writer:
                 _add(properties, "strike")
             if cell.tone:
                 _add(properties, "color", val=RGBColor.from_string(INK[cell.tone]))
+            if run.kind in ("five", "marks"):
+                _add(properties, "spacing", val=16)
             if size_pt:
                 _add(properties, "sz", val=int(size_pt * 2))
             if run.kind == "sub":
@@ -154,6 +157,8 @@ class _Writer:
 
     def paragraph(self, cell: Cell, style: str | None = None, size_pt: float | None = None) -> Any:
         paragraph = self.word.add_paragraph(style=style)
+        if self.new_page:  # a break of its own would leave an empty page after a full one
+            paragraph.paragraph_format.page_break_before, self.new_page = True, False
         if cell.tone:
             _shade(paragraph._p.get_or_add_pPr(), FILL[cell.tone])
         if cell.align:
@@ -169,7 +174,8 @@ class _Writer:
                 cell = Cell(block.text, bold=block.bold, align=block.align)
                 self.paragraph(cell, size_pt=9 if block.small else None)
             case Notice():
-                self.paragraph(Cell(block.text, tone=block.tone), size_pt=10)
+                notice = self.paragraph(Cell(block.text, tone=block.tone), size_pt=10)
+                notice.paragraph_format.space_before = Pt(5)
             case Fields():
                 rows = [(Cell(name), as_cell(value)) for name, value in block.items]
                 share = name_share(block, self.document)
@@ -185,7 +191,7 @@ class _Writer:
                 for person in block.people:
                     self.signature(*person)
             case PageBreak():
-                self.word.add_page_break()
+                self.new_page = True
 
     def signature(self, position: str, name: str) -> None:
         line = "_" * 26
@@ -202,7 +208,8 @@ class _Writer:
     def image(self, data: bytes, width_mm: float, caption: Text) -> None:
         paragraph = self.paragraph(Cell("", align="center"))
         paragraph.paragraph_format.keep_with_next = True
-        paragraph.add_run().add_picture(io.BytesIO(data), width=Mm(width_mm))
+        picture = paragraph.add_run().add_picture(io.BytesIO(data), width=Mm(width_mm))
+        picture._inline.attrib.update({"distL": "0", "distR": "0"})  # LibreOffice adds 3 mm
         self.paragraph(Cell(caption, align="center"), size_pt=10)
 
     def table(self, table: Table) -> None:
@@ -217,6 +224,8 @@ class _Writer:
             note.paragraph_format.line_spacing = Pt(2)
 
     def grid(self, grid: Grid, widths_mm: list[float], size_pt: float, ruled: bool) -> None:
+        if self.new_page:
+            self.paragraph(Cell(""))
         table = self.word.add_table(0, grid.columns, "Table Grid" if ruled else None)
         table.autofit = False
         for column, width_mm in zip(table.columns, widths_mm, strict=True):

@@ -196,16 +196,21 @@ def fit(table: Table, grid: Grid, document: Document) -> tuple[list[float], floa
     least, most = grid.extents(document.language)
     page_mm = text_width_mm(document)
     room_mm = max(page_mm - grid.columns * _CELL_PADDING_MM, page_mm / 3)
-    size_pt = room_mm / sum(least) / _EMS_PER_CHARACTER / _MM_PER_POINT
-    size_pt = max(5.0, min(9.5, int(size_pt * 2) / 2))
     if table.widths and len(table.widths) == grid.columns:
-        return [page_mm * width / sum(table.widths) for width in table.widths], size_pt
+        given_mm = [page_mm * width / sum(table.widths) for width in table.widths]
+        pairs = zip(given_mm, least, strict=True)
+        return given_mm, _size_pt(min((width - _CELL_PADDING_MM) / word for width, word in pairs))
+    size_pt = _size_pt(room_mm / sum(least))
     room = room_mm / (size_pt * _EMS_PER_CHARACTER * _MM_PER_POINT)
     wanted = sum(most) - sum(least)
     share = min(1.0, max(0.0, room - sum(least)) / wanted) if wanted else 0.0
     widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
     padding_mm = (page_mm - room_mm) / grid.columns
     return [padding_mm + room_mm * width / sum(widths) for width in widths], size_pt
+
+
+def _size_pt(character_mm: float) -> float:
+    return max(5.0, min(9.5, int(character_mm / _EMS_PER_CHARACTER / _MM_PER_POINT * 2) / 2))
 
 
 def name_share(fields: Fields, document: Document) -> float:

@@ -117,7 +117,7 @@ class _Writer:
             target.fill = PatternFill("solid", FILL[cell.tone])
 
     def height_pt(self, text: Text, width: float) -> float:
-        """Spreadsheets do not fit a row to a merged cell."""
+        """Spreadsheets do not always fit a row to its wrapped text."""
         lines = plain(text, self.language).split("\n")
         return min(409, _LINE_PT * sum(1 + int(len(line) * 1.15 / width) for line in lines))
 
@@ -132,6 +132,8 @@ class _Writer:
     def pair(self, name: Text, value: Cell) -> None:
         self.put(self.front.cell(self.row, 1), Cell(name))
         self.put(self.front.cell(self.row, 2), value)
+        heights_pt = self.height_pt(name, _NAME_WIDTH), self.height_pt(value.text, _VALUE_WIDTH)
+        self.front.row_dimensions[self.row].height = max(heights_pt)
         self.row += 1
 
     def block(self, block: Block) -> None:
@@ -176,16 +178,15 @@ class _Writer:
         return next(name for name in names if name.lower() not in taken)
 
     def table(self, table: Table) -> None:
-        caption = table.caption or self.heading
-        sheet = self.book.create_sheet(self.sheet_name(caption))
+        sheet = self.book.create_sheet(self.sheet_name(table.caption or self.heading))
         link = self.front.cell(self.row, 2)
-        self.pair(caption, Cell(self.language("Sheet: ", "Лист: ") + sheet.title))
+        self.pair(table.caption, Cell(self.language("Sheet: ", "Лист: ") + sheet.title))
         link.hyperlink = Hyperlink(link.coordinate, location=f"{quote_sheetname(sheet.title)}!A1")
         link.font = Font(name="Calibri", size=11, underline="single", color="0563c1")
         self.line(Cell(table.note))
 
         grid = Grid.of(table)
-        widths = [min(60, max(7, width + 3)) for width in grid.extents(self.language)[1]]
+        widths = [min(60, max(7, 1.2 * width + 2)) for width in grid.extents(self.language)[1]]
         for column, width in enumerate(widths, 1):
             sheet.column_dimensions[get_column_letter(column)].width = width
         for placed in (placed for row in grid.rows for placed in row):
@@ -195,9 +196,10 @@ class _Writer:
             target.border = _RULES
             if placed.row < grid.header_rows:
                 target.fill = PatternFill("solid", HEADER_FILL)
-                width = sum(widths[placed.column : placed.column + cell.columns])
+            width = sum(widths[placed.column : placed.column + cell.columns])
+            if (height_pt := self.height_pt(cell.text, width) / cell.rows) > _LINE_PT:
                 size = sheet.row_dimensions[row]
-                size.height = max(size.height or 0, self.height_pt(cell.text, width) / cell.rows)
+                size.height = max(size.height or 0, height_pt)
             if cell.rows > 1 or cell.columns > 1:
                 sheet.merge_cells(None, row, column, row + cell.rows - 1, column + cell.columns - 1)
         if grid.header_rows:

@@ -33,7 +33,7 @@
   ))
 }
 
-#let grid-table(item) = block(breakable: item.rows.len() > 18, above: 1.1em, {
+#let table-body(item) = {
   if item.caption.len() > 0 { block(sticky: true, below: 0.6em, strong(words(item.caption))) }
   {
     set text(size: item.size * 1pt, number-width: "tabular")
@@ -48,7 +48,14 @@
     )
   }
   if item.note.len() > 0 { block(above: 0.6em, text(size: 9pt, words(item.note))) }
-})
+}
+
+// A table that is under half a page high is kept in one piece.
+#let grid-table(item) = context {
+  let body = table-body(item)
+  let short = item.rows.len() <= 18 and measure(body, width: item.widths.sum() * 1mm).height < page.height * 0.45
+  block(breakable: not short, above: 1.1em, body)
+}
 
 #let picture(item) = block(breakable: false, width: 100%, above: 1.1em, align(center, {
   image(item.file, width: item.width * 1mm)
@@ -76,13 +83,13 @@
   Table: grid-table,
   Figure: picture,
   Picture: picture,
-  Signatures: item => for (position, name) in item.people {
+  Signatures: item => block(breakable: false, above: 2.2em, for (position, name) in item.people {
     block(breakable: false, above: 2.2em, grid(
       columns: (1fr, 1fr, 1fr), column-gutter: 6mm, inset: (y: 1mm), align: center + bottom,
       ..(position, (), name).map(runs => grid.cell(stroke: (bottom: 0.4pt))[#words(runs)]),
       ..doc.signature.map(caption => text(size: 8pt, caption)),
     ))
-  },
+  }),
   PageBreak: item => pagebreak(weak: true),
 )
 

@@ -71,6 +71,7 @@ def test_an_hour_of_a_station(cli, railway, tmp_path):
     text = text_of((tmp_path / "p.html").read_bytes(), "html")
     for words in ("2026-05-14 07:00:00 – 2026-05-14 08:00:00", "A2A-1", "annex 4 (cross-check)"):
         assert words in text
+    assert "LAE (cross-check) 70.2 dBA" in text
 
 
 def test_an_exclusion_takes_out_its_train_and_its_time(cli, railway):

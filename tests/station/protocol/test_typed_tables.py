@@ -4,6 +4,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from station.protocol.details import DetailsFile
 from tests.support.documents import pdf_pages, text_of
 
 EXAMPLES = Path(__file__).parent / "examples"
@@ -70,8 +71,12 @@ def test_form_1_twenty_to_a_row(cli, tmp_path, kind, title):
 
 
 def test_a_column_of_levels_among_others(cli, tmp_path):
-    path = written(tmp_path, "№;Время;Уровень звука, дБА\n21;8:00;60,5\n22;8:01;70\n")
-    assert cli.json("protocol", "road", "--readings", path)["readings"] == [60.5, 70]
+    path = written(tmp_path, "№;Время;Уровень звука, дБА\n21;8:00;60,5\n22;8:01;70\n23;8:02;—\n")
+    result = cli.json("protocol", "road", "--readings", path, "--lang", "en")
+    assert (result["readings"], result["warnings"][0]) == (
+        [60.5, 70],
+        "Readings marked as missing: 1.",
+    )
 
 
 def test_timings_win_over_a_speed_that_contradicts_them(cli, tmp_path):
@@ -157,3 +162,14 @@ def test_blank_forms_claim_nothing(cli, tmp_path, flow, heading):
     assert heading in text
     assert "not recorded" not in text
     assert (result["LAeq"], result["rows"]) == (None, [])
+
+
+def test_the_manuals_details_file_is_whole_and_meets_every_condition(cli, tmp_path):
+    manual = (Path(__file__).parents[3] / "docs/protocol.md").read_text("utf-8")
+    text = manual.split("```toml")[1].split("```")[0]
+    assert all(name in text for name in DetailsFile.model_fields)
+    options = ["--details", written(tmp_path, text, "details.toml"), "--duration", 750]
+    options += ["--start", "2026-05-14T08:00+07:00"]
+    result = cli.json("protocol", "road", "--readings", example("road"), *options)
+    assert {condition["status"] for condition in result["conditions"]} == {"met"}
+    assert (result["warnings"], result["end"]) == ([], "2026-05-14T08:12:30+07:00")

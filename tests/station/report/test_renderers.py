@@ -15,6 +15,7 @@ from PIL import Image
 from rich.console import Console
 
 from drivers.errors import InputError
+from station.cli.documents import Delivery
 from station.report import plots, render, write
 from station.report.language import Language
 from station.report.model import (
@@ -162,6 +163,27 @@ def test_narrow_terminal_never_cuts_a_figure():
     table = Table([["Level"] * 20], [[Number(100.25 + column, 2) for column in range(20)]])
     shown = terminal_text(Document("Wide", Language.EN, [table]), width=40)
     assert shown.split()[-20:] == [f"{100 + column}.25" for column in range(20)]
+
+
+def test_merged_cells_run_across_a_terminal_table():
+    table = Table([["n", "Level"]], [[Cell("Night, all trains", columns=2)], [1, Number(-5.25)]])
+    assert "Night, all trains" in terminal_text(Document("", Language.EN, [table]))
+
+
+def test_a_short_table_of_tall_rows_loses_none_off_the_page():
+    table = Table([["Note"]], [[f"{'word ' * 90}end{number}"] for number in range(18)])
+    pages = pdf_pages(render(Document("", Language.EN, [table]), "pdf"))
+    assert len(pages) > 1
+    assert all(f"end{number}" in "".join(pages) for number in range(18))
+
+
+def test_no_file_is_written_unless_all_can_be(tmp_path):
+    (tmp_path / "taken").touch()
+    with pytest.raises(InputError, match="cannot be written"):
+        Delivery((tmp_path / "a.json", tmp_path / "taken/b.json"), True, Language.EN).deliver(
+            sample()
+        )
+    assert [path.name for path in tmp_path.iterdir()] == ["taken"]
 
 
 def test_terminal_and_json_draw_nothing():
