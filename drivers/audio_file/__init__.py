@@ -14,6 +14,7 @@ from drivers.errors import InputError
 from drivers.readings import AudioBlock, Instrument, Reading
 from drivers.recording import NOMINAL_START_S, Placing, Recording
 from drivers.times import to_utc_seconds
+from dsp.meter.bank import measurable_bands_hz
 
 _MAGICS = (*wave.MAGICS, b"fLaC", b"OggS", b"FORM", b"caff", b"riff", b".snd", b"ID3")
 _SUFFIXES = {".wav", ".bwf", ".rf64", ".w64", ".flac", ".ogg", ".opus", ".mp3", ".m4a", ".aac"}
@@ -105,6 +106,12 @@ class AudioRecording(Recording):
             self.findings.warn(
                 f"The file is cut short: it holds {frames} of {promised} frames "
                 f"({frames / sound.sample_rate_hz:.3f} s), and only those were measured."
+            )
+        bands_hz = measurable_bands_hz(sound.sample_rate_hz)
+        if bands_hz and sound.sample_rate_hz < 44_100:
+            self.findings.warn(
+                f"At {sound.sample_rate_hz} Hz there is no band above {bands_hz[-1]:g} Hz, and "
+                f"the weightings cannot meet class 1 above {sound.sample_rate_hz // 2} Hz."
             )
         if sound.lossy:
             self.findings.warn("Lossy compression changes peaks and the highest bands.")

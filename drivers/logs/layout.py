@@ -38,14 +38,21 @@ def find_layout(sheet: Sheet, book: Sequence[Sheet], hints: Hints) -> Layout | N
     texts = [cells for _, cells in rows]
     for at, cells in enumerate(texts):
         # The first row of data stands at most three rows under its header.
-        for header_at in range(max(at - 3, 0), at) if any(map(spelling_of, cells)) else ():
-            layout = _try(sheet, book, hints, texts[: header_at + 1], cells, rows[at][0])
-            if layout:
+        above = range(max(at - 3, 0), at) if any(map(spelling_of, cells)) else range(0)
+        for header_at in sorted(above, key=lambda n: (_headerness(texts[n]), n), reverse=True):
+            top, next_line = texts[: header_at + 1], rows[header_at + 1][0]
+            if layout := _try(sheet, book, hints, top, cells, next_line):
                 return layout
         if (hints.level_column or "").isdecimal() and _is_headless(cells, hints):
             numbers = [str(number + 1) for number in range(len(cells))]
             return _try(sheet, book, hints, [numbers], cells, rows[at][0])
     return None
+
+
+def _headerness(cells: list[str]) -> tuple[int, int]:
+    """Tells a header from a row of group names or of units, which may also say "level" or "dB"."""
+    levels = [level for cell in cells if (level := level_of(cell, 0))]
+    return sum(level.sampled is None for level in levels), sum(map(bool, map(role_of, cells)))
 
 
 def _is_headless(cells: list[str], hints: Hints) -> bool:

@@ -92,7 +92,7 @@ class RowReader:
                 raise InputError(f"{self.sheet.place(line)}: {error}") from None
             except ValueError:
                 if is_total(cells) or not any(is_number(cells[i]) for i in self._indexes):
-                    self.skipped["with text or totals"] += 1
+                    self.skipped["of units, text or totals"] += 1
                 elif cells[: len(self.layout.headings)] == self.layout.headings:
                     self.skipped["that repeat the header"] += 1
                 else:

@@ -18,6 +18,7 @@ from station.report.plots import render_figure
 @click.command("analyze")
 @click.argument("file", type=options.FILE)
 @options.file_hints
+@options.response
 @options.source
 @options.distance
 @options.baseline
@@ -26,6 +27,7 @@ from station.report.plots import render_figure
 @document_options
 def command(
     file: Path,
+    response_path: Path | None,
     source: str | None,
     distance_m: float | None,
     baseline_m: float | None,
@@ -44,7 +46,7 @@ def command(
     if plot and plot.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"{plot}: end the plot's name with .png or .svg.")
     site = options.given(source=source, distance=distance_m)
-    settings = ImportOptions(options.parse_hints(**hints), site, baseline_m=baseline_m)
+    settings = ImportOptions(options.parse_hints(**hints), site, {}, baseline_m, response_path)
     with ExitStack() as opened:
         with progress(file.name) as advance:
             store, findings = opened.enter_context(open_as_store(file, settings, advance))

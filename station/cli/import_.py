@@ -19,6 +19,7 @@ from station.data.importing import (
 @click.argument("files", nargs=-1, required=True, type=options.FILE)
 @options.database
 @options.file_hints
+@options.response
 @options.source
 @options.distance
 @options.baseline
@@ -33,6 +34,7 @@ from station.data.importing import (
 def command(
     files: tuple[Path, ...],
     database: Path,
+    response_path: Path | None,
     source: str | None,
     distance_m: float | None,
     baseline_m: float | None,
@@ -57,7 +59,9 @@ def command(
     instrument = options.given(model=meter, serial_number=serial_number, accuracy_class=meter_class)
     with store_for_import(database) as store, progress("Importing") as advance:
         hints["zone"] = hints["zone"] or stated_zone(store)
-        settings = ImportOptions(options.parse_hints(**hints), site, instrument, baseline_m)
+        settings = ImportOptions(
+            options.parse_hints(**hints), site, instrument, baseline_m, response_path
+        )
         results = import_files(store, files, settings, advance)
     if as_json:
         print_json({"database": str(database), "files": [result.to_json() for result in results]})

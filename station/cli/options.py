@@ -107,6 +107,9 @@ baseline = _option(
     type=number("M", 1, 2000),
     help="Channels 1 and 2 are microphones this many metres apart along the track.",
 )
+response = _option(
+    "--response", "response_path", type=FILE, help="The microphone's response file, to be undone."
+)
 periods = _option(
     "--periods",
     type=Parsed("D,E,N", _parse_periods),

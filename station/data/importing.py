@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.file import open_recording
+from drivers.mic_response import read_microphone_file
 from drivers.readings import AudioBlock, Instrument, Reading
 from drivers.recording import Findings, Hints, Recording
 from drivers.times import format_time, zone_name
@@ -19,6 +20,7 @@ from station.config.events import EventSettings
 from station.config.site import Site
 from station.config.toml import validate
 from station.pipeline import Measured, Pipeline, Record
+from station.pipeline.audio import AudioStage
 from station.pipeline.events import EventStage
 from station.pipeline.storing import write_records
 from station.store import outbox
@@ -41,6 +43,7 @@ class ImportOptions:
     site: dict[str, Any] = field(default_factory=dict)
     instrument: dict[str, Any] = field(default_factory=dict)
     baseline_m: float | None = None
+    response_path: Path | None = None
 
 
 @dataclass
@@ -131,12 +134,15 @@ class _Feeder:
 
     def __init__(self, store: Store, site: Site, options: ImportOptions) -> None:
         self.store, self.site, self.options = store, site, options
+        path = options.response_path
+        self._response = read_microphone_file(path).response if path else None
         self._pipeline, self._end_s = self._new_pipeline(), -np.inf
         self._pending: list[Record] = []
         self._pending_intervals = 0
 
     def _new_pipeline(self) -> Pipeline:
-        return Pipeline(EventStage(EventSettings(baseline=self.options.baseline_m), self.site))
+        events = EventStage(EventSettings(baseline=self.options.baseline_m), self.site)
+        return Pipeline(events, AudioStage(response=self._response))
 
     def feed(self, recording: Recording, result: Imported) -> Iterator[None]:
         """Yields after each step of the work."""
@@ -166,6 +172,10 @@ class _Feeder:
         if isinstance(reading, Instrument):
             if self.options.baseline_m and recording.findings.channels < 2:
                 raise InputError("--baseline needs a recording with two microphones' channels")
+            if self.options.response_path:
+                if not recording.findings.channels:
+                    raise InputError("--response applies to audio, and this is a level log")
+                recording.findings.note(f"The response in {self.options.response_path} was undone.")
             return replace(reading, **self.options.instrument)
         return reading
 

@@ -53,6 +53,8 @@ def assert_is_the_clean_log(rows):
         CLEAN.replace("LAeq\n", "LAeq\n[local],[dB]\n"),
         "\n".join([CLEAN.split("\n")[0], *CLEAN.split("\n")[:0:-1]]),
         CLEAN + CLEAN,
+        "Moment,Value\n" + CLEAN,
+        CLEAN.replace("LAeq\n", "LAeq\n,dBA\n"),
         table(
             "Дата;Время;LAэкв, дБА",
             "14.03.2026;23:59:59",
@@ -84,7 +86,9 @@ def assert_is_the_clean_log(rows):
     ],
 )
 def test_spellings_of_one_log(read, text):
-    assert_is_the_clean_log(read(text, "cp1251")[0])
+    rows, _ = read(text, "cp1251")
+    assert_is_the_clean_log(rows)
+    assert rows.flags.any() == (",дБА" in text)
 
 
 def test_a_workbook_with_date_and_time_cells(tmp_path):
@@ -169,6 +173,7 @@ def test_a_late_day_settles_the_order_of_early_dates(read):
     ("text", "zone", "message"),
     [
         ("time,LAeq\n02/03/2026 10:00,50\n02/03/2026 11:00,50\n", MOSCOW, "line 2: .*--date-order"),
+        (CLEAN.replace("2026-03-14 ", "2026-O3-14 "), MOSCOW, "line 2, .*is not a time"),
         (CLEAN, None, "line 2: the time names no zone"),
         ("time,LAeq\n2026-03-29 01:00,50\n2026-03-29 02:00,50\n", ROME, "line 3: .*does not exist"),
         (CLEAN.replace(":01,", ":00,"), MOSCOW, "line 4 has the time of line 3 but other levels"),

@@ -131,3 +131,14 @@ def test_export_marks_excluded_rows_and_leaves_them_out_of_sums(cli, tmp_path):
         100,
         None,
     )
+
+
+def test_a_microphones_response_is_undone(cli, tmp_path):
+    tone = 0.1 * np.sin(2 * np.pi * 8000 * np.arange(64_000) / 32_000)
+    soundfile.write(tmp_path / "high.wav", tone, 32_000, "PCM_24")
+    (tmp_path / "mic.txt").write_text("20 0\n1000 0\n2000 0\n5000 2\n20000 2\n")
+    options = ("--full-scale", 120, "--response", tmp_path / "mic.txt")
+    result = cli.json("analyze", tmp_path / "high.wav", *options)
+    assert result["LZeq"] == pytest.approx(96.99 - 2, abs=0.1)
+    assert result["third_octave"]["20000"] is None
+    assert "no band above 12500 Hz" in result["warnings"][0]
