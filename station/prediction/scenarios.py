@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from drivers.base import Settings
 from drivers.errors import InputError
 from station.config.toml import read_toml, validate
 from station.files import write_file
+from station.monitoring.limits import load_limits
+from station.prediction.settings import Assessed
 
 EXAMPLES = Path(__file__).with_name("examples")
 # An example's folder, and the command that runs it.
 _COMMANDS = {"rail": "rail", "road": "road", "map": "map", "measured-map": "map"}
 
-ScenarioT = TypeVar("ScenarioT", bound=Settings)
+ScenarioT = TypeVar("ScenarioT", bound=Assessed)
 
 
 def load_scenario(
@@ -43,6 +44,13 @@ def load_scenario(
             raise InputError(f"{path} names {named}, and there is no such file. Check the name.")
         if any(output.exists() and output.samefile(named) for output in outputs):
             raise InputError(f"{named} is this command's input. Give the output another name.")
+    known = load_limits(scenario.limits)
+    places = (scenario, *getattr(scenario, "receivers", ()))
+    for territory in filter(None, (getattr(place, "territory", None) for place in places)):
+        try:
+            known.territory(territory)
+        except InputError as error:
+            raise InputError(f"{path or 'the options'}: {error}") from None
     return scenario
 
 

@@ -145,8 +145,9 @@ def _feature(path: Path, number: int, item: Any, wanted: Shape) -> Feature:
         with np.errstate(invalid="ignore"):
             geometry = shape(item["geometry"])
         properties = dict(item.get("properties") or {})
-        is_whole = not geometry.is_empty and np.isfinite(shapely.get_coordinates(geometry)).all()
-        is_whole = is_whole and (geometry.length > 0 or geometry.geom_type.endswith("Point"))
+        points = shapely.get_coordinates(geometry)
+        has_extent = geometry.length > 0 or geometry.geom_type.endswith("Point")
+        is_whole = bool(len(points) and np.isfinite(points).all() and has_extent)
     except (
         ShapelyError,
         LookupError,

@@ -192,7 +192,7 @@ def _receivers_table(prediction: RailPrediction, t: Language) -> Table:
 def _screen_blocks(
     prediction: RailPrediction, sizes: design.ScreenSizes, t: Language
 ) -> Iterator[Block]:
-    built = prediction.scenario.screen_design
+    built = prediction.scenario.screen_to_size
     if sizes.options:
         note = Note(
             "A screen {} m from the nearest track, {}{}. The first row is the lowest and the last "
@@ -210,7 +210,8 @@ def _screen_blocks(
         yield Table(
             [
                 t(
-                    "Height, m;Length, m;From, m;To, m", "Высота, м;Длина, м;Начало, м;Конец, м"
+                    "Height above the ground, m;Length, m;From, m;To, m",
+                    "Высота над землёй, м;Длина, м;Начало, м;Конец, м",
                 ).split(";")
             ],
             [

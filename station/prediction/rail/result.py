@@ -150,7 +150,7 @@ def predict_rail(
         source,
         limits_of(None),
         results,
-        design.size_screen(results, scenario.screen_design),
+        design.size_screen(results, scenario.screen_to_size),
         design.limit_distances(scenario, source.emission, limits_of(None)),
         notes,
     )

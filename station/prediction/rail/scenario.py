@@ -176,9 +176,9 @@ class ScreenDesign(Construction):
     """The screen that is sized when a limit is exceeded."""
 
     distance: Distance = 4
-    """Metres from the axis of the nearest track."""
+    """Metres from the axis of the nearest track. In a cutting, at least that of its edge."""
     max_height: float = Field(default=8, ge=1, le=30)
-    """The highest that may be built, m."""
+    """The highest that may be built, in metres above the ground."""
 
 
 class RailMethod(Settings):
@@ -217,6 +217,12 @@ class RailScenario(Section, RailMethod):
     """The screen to size."""
     limit_distance_height: float = Field(default=1.5, ge=0.5, le=100)
     """Metres above the ground at which the distances to the limits are found."""
+
+    @property
+    def screen_to_size(self) -> ScreenDesign:
+        least_m = self.cutting.distance if self.cutting else 0
+        wanted = self.screen_design
+        return wanted.model_copy(update={"distance": max(wanted.distance, least_m)})
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

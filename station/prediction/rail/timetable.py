@@ -1,6 +1,7 @@
 """Reading a table of trains."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import cast
 
@@ -17,16 +18,21 @@ from station.standards.gost_r_53187 import PERIODS
 from station.standards.gost_r_54933.source import CATEGORIES, CategoryName, Motion
 
 _COLUMNS = {
-    "hour": ["time", "period", "час", "часы", "время", "время суток", "период"],
+    "hour": ["hours", "time of day", "час", "часы", "время суток"],
+    "time": ["время"],
+    "period": ["период"],
     "type": [*cells.TYPE_HEADINGS, "train type", "train category", "тип поезда", "тип состава"],
     "length_m": ["length", "train length", "l", "длина"],
     "speed_kmh": ["speed", "train speed", "v", "скорость"],
     "pass_time_s": [
-        *("pass time", "passing time", "duration", "time s", "t", "время с", "время t"),
+        *("pass time", "passing time", "duration", "t", "time s", "time sec"),
+        *("время с", "время сек", "время t"),
         *("время прохождения", "время прохода", "время проезда", "время следования"),
         *("длительность", "продолжительность"),
     ],
     "count": ["trains", "number of trains", "количество", "кол во", "число поездов", "поездов"],
+    # Named only so that it is not taken for the count of trains.
+    "cars": ["количество вагонов", "кол во вагонов", "count of cars"],
     "motion": ["движение", "режим", "характер движения"],
 }
 # Units that a heading may name and that would be misread without a word.
@@ -34,6 +40,7 @@ _FOREIGN_UNITS = {
     "length_m": r"\b(km|км|ft|cars|wagons|ваг\w*)\b",
     "speed_kmh": r"\bmph\b",
     "pass_time_s": r"\b(min|мин)\w*",
+    "time": r"^\w+\W+(min|мин)\w*\W*$",
     "count": r"\b(cars|wagons|pairs|ваг\w*|осей|пар)\b",
 }
 # A meaning, and the beginnings of the other words for it.
@@ -55,7 +62,7 @@ _ORDINAL_HOUR = re.compile(r"(\d{1,2})\s*-?\s*й\s+час", re.IGNORECASE)
 
 def category_named(text: str) -> CategoryName:
     """By its name in either language, or its number in table 1."""
-    folded = " ".join(text.casefold().split())
+    folded = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     if numbered := re.fullmatch(r"(?:category |кат(?:егория|\.)? ?)?([1-4])(?:[.,]0+)?", folded):
         return list(CATEGORIES)[int(numbered[1]) - 1]
     try:
@@ -98,16 +105,17 @@ def _when(text: str, parts: DayParts) -> tuple[float, str | None]:
 
 def _rows_with_times(table: Table, parts: DayParts) -> list[tuple[Row, float, str | None]]:
     """The hour may also stand in a row of its own above its trains, as in annex A."""
+    column = next((name for name in ("hour", "time", "period") if name in table), "")
     found: list[tuple[Row, float, str | None]] = []
     heading: tuple[float, str | None] | None = None
     for row in table:
         filled = [name for name, text in row.cells.items() if text]
         if len(filled) == 1 and _ORDINAL_HOUR.fullmatch(row.text(filled[0])):
             heading = cells.parsed(row, filled[0], lambda text: _when(text, parts))
-        elif heading and not row.text("hour"):
+        elif heading and not row.text(column):
             found.append((row, *heading))
-        elif "hour" in table:
-            found.append((row, *cells.parsed(row, "hour", lambda text: _when(text, parts))))
+        elif column:
+            found.append((row, *cells.parsed(row, column, lambda text: _when(text, parts))))
         else:
             raise InputError(
                 f"{table.sheet.place()}: no column is headed 'hour' or 'час'. Add it, with each "
@@ -121,6 +129,10 @@ def read_timetable(path: Path, parts: DayParts) -> Timetable:
     for column, units in _FOREIGN_UNITS.items():
         if re.search(units, heading := table.headings.get(column, ""), re.IGNORECASE):
             raise InputError(f"{path}: the column {heading!r} is in other units. Give {column}.")
+    # Beside the hour, a bare "time" that is no clock time can only be the pass time.
+    timed = "pass_time_s"
+    if timed not in table and "hour" in table and not any(":" in row.text("time") for row in table):
+        timed = "time"
     in_ms = re.search(r"\b[mм][/_ ]?[sсc](ек)?\b|_ms\b", table.headings["speed_kmh"], re.IGNORECASE)
     kmh = KMH_PER_MS if in_ms else 1.0
     rows = [
@@ -128,8 +140,8 @@ def read_timetable(path: Path, parts: DayParts) -> Timetable:
             hour,
             kmh * needed(row, "speed_kmh", 1, 600 / kmh),
             needed(row, "length_m", 5, 10_000),
-            bounded(row, "pass_time_s", 0.1, 7200),
-            needed(row, "count", 0, 10_000) if row.text("count") else 1,
+            bounded(row, timed, 0.1, 7200),
+            needed(row, "count", 0, 10_000) if "count" in table else 1,
             cells.parsed(row, "type", category_named),
             cells.parsed(row, "motion", _motion),
             period,

@@ -74,6 +74,8 @@ RUSSIAN = (
         (RUSSIAN + "8-9;ПАССАЖИРСКИЙ ПОЕЗД;300;100;576\n", "utf-8-sig"),
         (RUSSIAN + "день;категория 1;300;100;576\n", "utf-8"),
         ("Тип состава;Длина;Скорость;Время, с\n2-й час\nПассажирский;300;100;576\n", "utf-8"),
+        ("Час;Тип;Длина;Скорость;Время;Количество вагонов\n8;1;300;100;576;12\n", "utf-8"),
+        ("period,hour,time,type,l,v,t\nday,8,08:20,Passenger,300,100,576\n", "utf-8"),
         ("Время;Категория;Длина;Скорость, м/с;Время прохода\n8;1;300;27,7778;576\n", "utf-8"),
         ("hour,type,length_m,speed_kmh,pass_time_s,count\n7-23,1,300,100,288,2\n", "utf-8"),
     ],
@@ -132,7 +134,7 @@ def test_an_impossible_table_is_refused(cli, tmp_path, text, words):
         (receiver(10) + "[cutting]\ndistance = 12\ndepth = 4", "inside the cutting"),
         ("[[screens]]\ndistance = 4\nheight = 3\nstart = 5\nend = 5", "greater than start"),
         (receiver(50, "others = [{LAeq = {evening = 50}}]"), "needs periods"),
-        ('territory = "moon"', "dwellings"),
+        ('territory = "moon"', "scenario.toml: no limits"),
         ('limits = "absent.toml"', "no such file"),
     ],
 )
@@ -344,6 +346,13 @@ def test_each_screen_found_suffices_and_neither_a_lower_nor_a_shorter_one_does(p
         assert behind(height, start, end) == {"complies"}
         assert "exceeds" in behind(height, start + 1, end - 1)
     assert "exceeds" in behind(options[0]["height_m"] - 0.1, -1e5, 1e5)
+
+
+def test_in_a_cutting_the_screen_stands_on_its_edge(predict):
+    site = "[cutting]\ndistance = 12\ndepth = 3\n" + receiver(150, "height = 4")
+    height = predict(site)["screen"]["options"][0]["height_m"]
+    for top, expected in ((height, {"complies"}), (height - 0.1, {"complies", "exceeds"})):
+        assert verdicts(predict(f"[[screens]]\ndistance = 12\nheight = {top}\n{site}")) == expected
 
 
 def test_where_no_screen_is_enough_the_report_says_so_and_lists_remedies(predict):
