@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from threading import Event
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -25,7 +26,7 @@ class GpioOptions(GateSettings):
 
     lines: Annotated[tuple[Line, Line], AfterValidator(two_different)]
     """Line numbers of gate 1 and gate 2, such as [17, 27]. On a Raspberry Pi, the BCM numbers."""
-    chip: SettingsPath = Field("/dev/gpiochip0", validate_default=True)  # type: ignore[assignment]
+    chip: SettingsPath = Path("/dev/gpiochip0")
     """The GPIO device."""
     active_low: bool = False
     """A train pulls the line low."""

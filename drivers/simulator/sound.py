@@ -48,7 +48,7 @@ def _thirds(category: Category | None) -> Floats:
 def _bin_amplitudes(category: Category | None, sample_rate_hz: int) -> Floats:
     bins_hz = np.arange(1.0, sample_rate_hz // 2 + 1)
     energy = _normalised(_shape(category, bins_hz) / bins_hz * (bins_hz >= 18), bins_hz)
-    return np.append(0, np.sqrt(energy)) * sample_rate_hz / 2
+    return np.append(0, np.sqrt(energy) * sample_rate_hz / 2)
 
 
 @dataclass(frozen=True)

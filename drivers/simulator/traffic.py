@@ -71,10 +71,11 @@ class Train:
 
     def time_at(self, travelled_m: ArrayLike) -> Floats:
         """When the head is this far past the first microphone."""
-        time_s = self.head_s + np.asarray(travelled_m, np.float64) / self.speed_ms
+        goal_m = np.asarray(travelled_m, np.float64)
+        time_s = self.head_s + goal_m / self.speed_ms
         for _ in range(6):
             reached_m, speed_ms = self.motion(time_s)
-            time_s = time_s + (travelled_m - reached_m) / speed_ms
+            time_s = time_s + (goal_m - reached_m) / speed_ms
         return time_s
 
     @property

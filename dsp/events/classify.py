@@ -21,6 +21,7 @@ from dsp.events.speed import FASTEST_MS
 _NEAR_M = 7.5  # assumed where the distance is not given, since it rules out the least
 _FLANK_DB = 20.0
 _FREIGHT_TOP_MS = 40.0
+_SURELY_LOUD_DB = 65.0  # a quieter train must at least stand well clear of the background
 # How plain a train's plateau must be, by its duration. A single hump that is short is more likely
 # a car, and one that is long an aircraft.
 _BODIES_S = (1.0, 2.0, 3.0, 5.0, 10.0)
@@ -145,6 +146,8 @@ def _flies(traits: Traits, shortest_s: float) -> bool:
 
 def _runs_on_rails(event: Event, traits: Traits, rules: Rules) -> bool:
     if (event.pass_level_db or 0) < rules.train_level_db:
+        return False
+    if (event.pass_level_db or 0) < _SURELY_LOUD_DB and (event.margin_db or 0) < 13:
         return False
     if traits.dips > traits.wide_s / 20:  # a string of cars, gusts, rolls of thunder
         return False

@@ -39,6 +39,8 @@ class EnvelopeRecorder:
         if sample_rate_hz != self._rate_hz:
             self._rate_hz = sample_rate_hz
             self.interrupt()
+        if self._parts and start_s < self._parts[-1].time_s[-1] - 1:
+            self._parts.clear()  # time went back
         start_s -= len(self._rest) / sample_rate_hz
         samples = np.concatenate((self._rest, np.nan_to_num(samples[:, :2], posinf=0, neginf=0)))
         hop = max(round(STEP_S * sample_rate_hz), 1)

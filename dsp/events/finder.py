@@ -54,6 +54,7 @@ class EventFinder:
         """Give the samples before the intervals that are made from them."""
         if self._baseline_m and samples.shape[1] >= 2:
             self._envelopes.feed(samples, sample_rate_hz, start_s)
+            self._envelopes.forget_before(start_s - self.memory_s)
 
     def interrupt_audio(self) -> None:
         self._envelopes.interrupt()
@@ -106,7 +107,6 @@ class EventFinder:
         events += self._release(settled_s)
         oldest_s = now_s - self.memory_s
         self._intervals = self._intervals[self._intervals.start_s.searchsorted(oldest_s) :]
-        self._envelopes.forget_before(oldest_s)
         self._doubtful = [passage for passage in self._doubtful if passage.end_s > oldest_s]
         return events
 

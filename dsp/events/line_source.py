@@ -54,7 +54,7 @@ def fit_ends_m(
 
 def _integral_of_directivity(cosine_power: float) -> Floats:
     between = np.cos((_ANGLES[1:] + _ANGLES[:-1]) / 2) ** cosine_power
-    return np.append(0, between.cumsum()) * (_ANGLES[1] - _ANGLES[0])
+    return np.append(0, between.cumsum()) * float(_ANGLES[1] - _ANGLES[0])
 
 
 class _Line:
@@ -133,7 +133,7 @@ class _Line:
                 damped = normal + damping * np.diag(normal.diagonal())
                 trial = self._bounded(values - np.linalg.solve(damped, gradient))
                 after = self._residuals(trial)
-                if (gain := residuals @ residuals - after @ after) > 0:
+                if (gain := float(residuals @ residuals - after @ after)) > 0:
                     values, residuals, damping = trial, after, damping / 10
                     break
                 damping *= 10

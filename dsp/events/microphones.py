@@ -7,6 +7,7 @@ equally long to reach both, so its travel time cancels.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,11 +19,12 @@ from dsp.events.history import running_mean
 from dsp.events.line_source import fit_ends_m
 from dsp.events.speed import SLOWEST_MS, NoTiming, Timing, contradiction
 
-WORST_UNCERTAINTY = 0.03  # expanded; a speed less sure than this is not given
+WORST_UNCERTAINTY = 0.027  # expanded; a speed less sure than this is not given
 _MODEL_UNCERTAINTY = 0.003
 _WORST_MISFIT_DB = 1.5
 _FLANK_DB = 16.0
 _LEAST_MARGIN_DB = 6.0
+_OVERLAP = 4  # fitted points for each independent one
 
 
 def time_by_microphones(
@@ -118,6 +120,14 @@ def _smooth(values: Floats, sigma_frames: float) -> Floats:
     return np.convolve(np.pad(values, reach, "edge"), kernel / kernel.sum(), "valid")
 
 
+@dataclass(frozen=True, eq=False)
+class _Solution:
+    cost: float
+    unknowns: Floats
+    noise_db: float
+    variance: float  # of the mean speed, relative
+
+
 class _Fit:
     """Least squares in decibels over both flanks.
 
@@ -148,18 +158,15 @@ class _Fit:
         self._energy = np.array([_smooth(channel, sigma_s / STEP_S) for channel in energy])
         self._floor = float(floors[0])
         self._raw_energy = running_mean(energy[0], round(sigma_s / STEP_S))
-        # Times half-way between the two channels. Points this far apart are nearly independent.
+        # Times half-way between the two channels.
         self._middles_s = np.array([flanks.head_s, flanks.tail_s]) + np.array(delays_s) / 2
-        self._overlap = 4  # points for each independent one
-        step_s = 2 * math.sqrt(math.pi) * sigma_s / self._overlap
+        step_s = 2 * math.sqrt(math.pi) * sigma_s / _OVERLAP
         grids_s = [
             np.arange(*window_s, step_s) + delay_s / 2
             for window_s, delay_s in zip(flanks.windows_s, delays_s, strict=True)
         ]
         self._grid_s = np.concatenate(grids_s)
         self._unknowns = np.array([*abs(speeds_ms), 0.0, 0.0, 15.0, 0.0, 0.0])
-        # A train that changes its speed at all may well start or cease to do so nearby.
-        self._swerve_ms2 = 0.02 + min(abs(self._acceleration_ms2(self._unknowns)), 0.5)
         margin_s = 0.55 * self._baseline_m / self._speeds_ms(self._unknowns, self._grid_s)
         seen = (self._grid_s - margin_s > time_s[0]) & (self._grid_s + margin_s < time_s[-1])
         self._head_seen = int(seen[: len(grids_s[0])].sum())
@@ -186,50 +193,64 @@ class _Fit:
         expected = first * louder + self._floor * (unknowns[3] + 1 - louder)
         return np.asarray(to_level(second / np.maximum(expected, first / 10)) - unknowns[2])
 
-    def _priors(self, unknowns: Floats) -> Floats:
-        """What is likely before looking, in standard deviations."""
-        return np.array(
-            [
-                self._acceleration_ms2(unknowns) / 0.5,
-                unknowns[3] / 0.5,
-                (unknowns[4] - 15) / 15,
-                *unknowns[5:] / self._swerve_ms2,
-            ]
+    def _residuals(self, unknowns: Floats, noise_db: float, swerve_ms2: float) -> Floats:
+        """The misfits, and the departures from what is likely, all in standard deviations."""
+        priors = (
+            self._acceleration_ms2(unknowns) / 0.5,
+            unknowns[3] / 0.5,
+            (unknowns[4] - 15) / 15,
+            *unknowns[5:] / swerve_ms2,
         )
+        return np.append(self._misfit_db(unknowns) / noise_db / math.sqrt(_OVERLAP), priors)
 
-    def solve(self) -> NoTiming | None:
-        count = len(self._grid_s)
-        if min(self._head_seen, count - self._head_seen) < 2 * self._overlap:
-            return NoTiming("the head or the tail is missing from the audio")
-        unknowns = self._unknowns
-        unknowns[2] = self._misfit_db(unknowns).mean()
+    def _descend(self, unknowns: Floats, freedom: float) -> _Solution:
+        """Gauss and Newton's method."""
+        unknowns[2] += self._misfit_db(unknowns).mean()
         # Differences over about 1 % of the delay see the flank's slope and not the noise's.
         steps = np.array([*(0.01 * unknowns[:2]), 0.1, 0.02, 1.0, 0.01, 0.01])
-        freedom = max(count / self._overlap - 3, 1)
         for _ in range(20):
             misfit_db = self._misfit_db(unknowns)
-            rms_db = max(math.sqrt(misfit_db @ misfit_db / self._overlap / freedom), 0.03)
-            scale = rms_db * math.sqrt(self._overlap)
-
-            def residuals(values: Floats, scale: float = scale) -> Floats:
-                return np.concatenate((self._misfit_db(values) / scale, self._priors(values)))
-
+            noise_db = max(math.sqrt(misfit_db @ misfit_db / _OVERLAP / freedom), 0.03)
+            # A train that changes its speed at all may well start or cease to do so nearby.
+            swerve_ms2 = 0.02 + min(abs(self._acceleration_ms2(unknowns)), 0.5)
+            residuals = partial(self._residuals, noise_db=noise_db, swerve_ms2=swerve_ms2)
             slopes = np.array(
                 [(residuals(unknowns + d) - residuals(unknowns - d)) / 2 for d in np.diag(steps)]
             )
             covariance = np.linalg.inv(slopes @ slopes.T + 1e-9 * np.eye(len(steps)))
             change = np.clip(covariance @ slopes @ residuals(unknowns), -5, 5)
-            unknowns -= change * steps
-            if abs(change[:2]).max() < 0.005:
+            unknowns = unknowns - change * steps
+            if abs(change).max() < 0.02:
                 break
-        if rms_db > _WORST_MISFIT_DB:
-            return NoTiming("the two microphones heard different things")
         weights = steps[:2] / unknowns[:2].sum()
+        priors = residuals(unknowns)[len(misfit_db) :]
+        cost = 2 * freedom * math.log(noise_db) + float(priors @ priors)
+        return _Solution(cost, unknowns, noise_db, weights @ covariance[:2, :2] @ weights)
+
+    def solve(self) -> NoTiming | None:
+        count = len(self._grid_s)
+        if min(self._head_seen, count - self._head_seen) < 2 * _OVERLAP:
+            return NoTiming("the head or the tail is missing from the audio")
+        freedom = max(count / _OVERLAP - 3, 1)
+        first = self._descend(self._unknowns, freedom)
+        # A train that grows louder with speed can mimic one whose speed was steady outside.
+        steady_outside = first.unknowns.copy()
+        steady_outside[3:] = 0, 0, *[-self._acceleration_ms2(first.unknowns)] * 2
+        second = self._descend(steady_outside, freedom)
+        best, rival = sorted((first, second), key=lambda solution: solution.cost)
+        if best.noise_db > _WORST_MISFIT_DB:
+            return NoTiming("the two microphones heard different things")
+        self._unknowns = best.unknowns
+        apart = rival.unknowns[:2].sum() / best.unknowns[:2].sum() - 1
+        doubt = apart**2 * math.exp((best.cost - rival.cost) / 2) / 2
+        # Slow flanks cannot show just when a hard acceleration began.
+        change_over_baseline = (
+            self._acceleration_ms2(best.unknowns) * self._baseline_m / min(best.unknowns[:2]) ** 2
+        )
+        doubt += (0.05 * change_over_baseline * self._distance_m / 25) ** 2
         # Student's factor, since a fast train's flanks hold few independent points.
         coverage = 2 + 2.5 / freedom
-        self._uncertainty = coverage * math.hypot(
-            math.sqrt(weights @ covariance[:2, :2] @ weights), _MODEL_UNCERTAINTY
-        )
+        self._uncertainty = coverage * math.sqrt(best.variance + doubt + _MODEL_UNCERTAINTY**2)
         if not self._uncertainty <= WORST_UNCERTAINTY:
             return NoTiming(f"the flanks give the speed only to ±{100 * self._uncertainty:.1f} %")
         return None

@@ -78,10 +78,11 @@ def command(
                 f"{database} has no event {'' if is_id else 'at '}{event}. "
                 "`station export events` lists them."
             )
+        number = found.id
         if undo:
-            found = events.undo_correction(store, found.id)
-        elif changing:
-            found = events.correct_event(store, found.id, events.Correction(**changes))
+            found = events.undo_correction(store, number)
+        if changing:
+            found = events.correct_event(store, number, events.Correction(**changes))
     record = events.event_json(found, zone=zone)
     if as_json:
         print_json(record)

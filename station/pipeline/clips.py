@@ -29,7 +29,8 @@ class ClipRecorder:
         self._rate_hz = 0
 
     def feed(self, block: AudioBlock) -> None:
-        if block.sample_rate_hz != self._rate_hz:
+        went_back = bool(self._blocks) and block.start_s < self._blocks[-1][0]
+        if block.sample_rate_hz != self._rate_hz or went_back:
             self._rate_hz, self._held_bytes = block.sample_rate_hz, 0
             self._blocks.clear()
         samples = block.samples[:, 0].astype(np.float32)

@@ -34,7 +34,8 @@ class EventStage:
         settings = settings or EventSettings()
         self._enabled = settings.enabled
         self._rules = settings.rules(site or SiteSettings(), has_gates=gates is not None)
-        self._finder = EventFinder(self._rules, settings.baseline, gates and _gate_rules(gates))
+        gate_rules = None if gates is None else _gate_rules(gates)
+        self._finder = EventFinder(self._rules, settings.baseline, gate_rules)
         self._clips = None
         if settings.clips and clip_folder:
             most_bytes = settings.clips_size * 1e6

@@ -180,7 +180,7 @@ def undo_correction(store: Store, event_id: int) -> Event:
 
 
 def _corrected(event: Event, correction: Correction) -> Event:
-    old_kind = event.kind
+    old = event
     if correction.kind is not None:
         event = replace(event, kind=Kind(_choice("kind", correction.kind, list(Kind))))
     if correction.direction is not None:
@@ -189,7 +189,10 @@ def _corrected(event: Event, correction: Correction) -> Event:
     event = _timed(event, correction)
     if correction.category is not None:
         return replace(event, category=_category(correction.category))
-    return event if event.kind == old_kind else replace(event, category=suggest_category(event))
+    # Until an operator has been at it, the category is only a suggestion.
+    if event.kind != old.kind or (not old.corrected and event.length_m != old.length_m):
+        return replace(event, category=suggest_category(event))
+    return event
 
 
 def _choice(name: str, value: str, choices: list[str]) -> str:

@@ -115,6 +115,7 @@ def test_manual_timings_and_their_undoing(store):
     (detected,) = read_events(store)
     event = correct_event(store, ID, Correction(head_time_s=2.5, tail_time_s=2, pass_time_s=12))
     assert (event.speed_ms, event.length_m, event.speed_method) == (22.5, 270, "manual")
+    assert event.category == "emu"
     assert correct_event(store, ID, Correction(baseline_m=100)).speed_ms == 45
     assert undo_correction(store, ID) == replace(detected, revision=3)
 
