@@ -33,7 +33,8 @@ def command(config_path: Path) -> None:
     """Measure, store and publish until stopped, or until a replayed file ends.
 
     Ctrl-C and SIGTERM store everything first. A lost input or broker is tried again for ever.
-    Exit status 3 means that the input hung and the process should be started again.
+    Exit status 1 means that the last data could not be stored, and 3 that the input hung and the
+    process should be started again.
 
     \b
     Example:
@@ -64,6 +65,7 @@ def command(config_path: Path) -> None:
     try:
         measuring.run()
         logging.getLogger(__name__).info("Stopped.")
+        status = 1 if measuring.unsaved_s else 0
     except NeedsRestart as reason:
         log.error("%s", reason)
         status = _RESTART_STATUS

@@ -63,7 +63,7 @@ class Measuring:
     def commit(self, timeout_s: float = 10) -> bool:
         """Wait until all that has been measured is in the database."""
         if self._loop and self._loop.closed:
-            return not self._loop.recorder.unsaved_s
+            return not self.unsaved_s
         answer: queue.SimpleQueue[bool] = queue.SimpleQueue()
         self._controls.commit_requests.append(answer.put)
         try:
@@ -78,6 +78,11 @@ class Measuring:
     @property
     def health(self) -> dict[str, Any]:
         return self._loop.announcer.health if self._loop else {}
+
+    @property
+    def unsaved_s(self) -> float:
+        """Measured time that is not in the database. Once `run` has returned, it is lost."""
+        return self._loop.recorder.unsaved_s if self._loop else 0.0
 
     @property
     def stuck(self) -> bool:

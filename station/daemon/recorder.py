@@ -270,7 +270,10 @@ class Recorder:
         self.failure = explain(error, self._path)
         batches = [batch]
         if self._spare is None:
-            self._spare, batches = Spare(self._main.store if self._main else None), list(self._held)
+            self._spare, batches = (
+                Spare(self._main.store if self._main else self._path),
+                list(self._held),
+            )
             self._prepare(self._spare.outbox.store, replacement=self._main is None)
         with self._spare.outbox.store.transaction():
             self._write(self._spare.outbox.store, batches, last)

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Sequence
 from pathlib import Path
 
+from drivers.errors import InputError
 from station.mqtt.publisher import Outbox
 from station.pipeline import Measured, Record
 from station.store import outbox
@@ -25,19 +26,28 @@ class _MemoryStore(Store):
         return sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
 
 
+class _FrozenStore(Store):
+    """Any other way of reading needs room on the disk for the log's index."""
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        return super()._connect("immutable=1")
+
+
 class Spare:
     """It has a uid of its own: after a power cut, the real database uses the same seqs again."""
 
-    def __init__(self, main: Store | None) -> None:
+    def __init__(self, main: Store | Path) -> None:
+        """`main` is the real database, or its path if it could not be opened."""
         self._store = _MemoryStore(Path("in memory"), create=True)
         self.outbox = Outbox(self._store)
         self.lost_span: tuple[float, float] | None = None  # its seconds are no longer held
-        if main is None:
-            return
-        with contextlib.suppress(sqlite3.Error):
+        with contextlib.suppress(sqlite3.Error, InputError), contextlib.ExitStack() as stack:
+            if isinstance(main, Path):
+                main = stack.enter_context(_FrozenStore(main, readonly=True))
             _continue_seq(self._store, main)
-            if stored := extent(main):  # the open minute is to come out whole
-                add_intervals(self._store, read_intervals(main, stored[1] // 60 * 60, stored[1]))
+            # The last minute: it is to come out whole, and it tells where the stored data ends.
+            if stored := extent(main):
+                add_intervals(self._store, read_intervals(main, (stored[1] - 1) // 60 * 60))
 
     def tidy(self) -> None:
         store = self._store

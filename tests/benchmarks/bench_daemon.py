@@ -16,18 +16,17 @@ HOURS = 2
 
 
 def stored_mb_a_day(folder):
-    """The growth over a second simulated day with trains, spectra and the outbox."""
+    """The growth over a second hour of simulated trains, measured from 48 kHz audio."""
     sizes = []
-    for day in (14, 15):
-        source = {"driver": "simulator", "mode": "levels", "realtime": False, "duration": 86_400}
-        tables = {"input": source | {"start": f"2026-05-{day}T00:00Z"}, "site": {"source": "rail"}}
-        with StationProcess(
-            folder, mqtt={"url": f"mqtt://127.0.0.1:{free_port()}"}, **tables
-        ) as station:
-            station.run()
+    for hour in (10, 11):
+        source = {"driver": "simulator", "mode": "audio", "realtime": False, "duration": 3600}
+        source["start"] = f"2026-05-14T{hour}:00Z"
+        mqtt = {"url": f"mqtt://127.0.0.1:{free_port()}"}
+        with StationProcess(folder, input=source, site={"source": "rail"}, mqtt=mqtt) as station:
+            assert station.start().process.wait() == 0, station.log
             assert station.value("SELECT count(*) FROM intervals WHERE thirds IS NULL") == 0
             sizes.append(station.database.stat().st_size)
-    return (sizes[1] - sizes[0]) / 1e6
+    return (sizes[1] - sizes[0]) / 1e6 * 24
 
 
 def written_mb_a_day(folder):

@@ -12,8 +12,8 @@ from drivers.emulators.terminal import emulated_meter
 from drivers.times import parse_time
 from station.daemon.live import read_live
 from station.daemon.loop import KILLED, STOPPED
+from tests.soak.world import START_S, true_level_db
 from tests.support.services import wait_until
-from tests.support.station_process import StationProcess
 
 END = "SELECT max(time_us + duration_us) / 1e6 FROM intervals"
 
@@ -59,19 +59,22 @@ def test_a_kill_loses_under_ten_seconds_and_sigterm_nothing(station, meter, brok
     assert heard.payloads("health")[-1]["backlog"] == 0
 
 
-def test_a_second_station_is_refused_while_other_commands_work(station, meter, cli, tmp_path):
-    station.start().until(lambda: station.stored_s, "the first commit")
-    second = StationProcess(station.config.parent, **station.tables)
-    second.run(status=2)
-    assert "already running" in second.log
+def test_a_second_station_is_refused_while_other_commands_work(simulated, cli, tmp_path):
+    station, _ = simulated
+    station.start().live(60)
+    station.until(lambda: station.stored_s == 60, "the commit")
+    station.configure(input={"driver": "simulator"})
+    assert "already running" in cli.refusal("run", "-c", station.config)
 
+    station.until_health(input="ok")
     status = cli.json("status", "-c", station.config)
-    assert (status["running"], status["input"], status["LAeq"]) == (True, "ok", 65.0)
-    assert "LAeq 65.0 dB" in cli("status", "--db", station.database, "--check").stdout
-    assert cli("export", "levels", "--db", station.database).stdout.startswith("time,")
+    level_db = pytest.approx(true_level_db(START_S + 59))
+    assert (status["running"], status["input"], status["LAeq"]) == (True, "ok", level_db)
+    assert "world: ok, LAeq 4" in cli("status", "--db", station.database).stdout
+    assert len(cli("export", "levels", "--db", station.database).stdout.splitlines()) == 61
     cli("backup", "-c", station.config, "-o", tmp_path / "copy.db")
     with closing(sqlite3.connect(tmp_path / "copy.db")) as copy:
-        assert copy.execute("SELECT DISTINCT LAeq FROM interval_levels").fetchall() == [(65.0,)]
+        assert copy.execute("SELECT count(*) FROM interval_levels").fetchone() == (60,)
 
     station.stop()
     assert read_live(station.database) is None

@@ -47,6 +47,22 @@ def test_on_a_full_disk_it_publishes_says_so_and_recovers(simulated, broker):
     assert seqs == sorted(set(seqs))
 
 
+def test_it_starts_on_a_full_disk_and_says_what_it_could_not_store(simulated):
+    station, world = simulated
+    station.start().live(60)
+    station.stop()
+    station.log_path.unlink()
+    world.reboot(down_s=100, wall_error_s=-130)
+    station.start()
+    fill_disk(station)
+    station.live(60)
+    station.until_health(storage="failing", last_data="2026-03-20T00:02:00+00:00")
+    station.process.terminate()
+    station.wait(status=1)
+    assert "60 s of data could not be stored" in station.log
+    assert station.stored_s == 60
+
+
 def test_past_six_hours_of_a_full_disk_only_minutes_and_events_are_held(simulated):
     station, world = simulated
     station.configure(site={"source": "rail"})
