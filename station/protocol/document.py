@@ -123,7 +123,6 @@ class _Protocol:
             yield history_figure(self.measurement, self.levels, t)
         yield from self.forms()
         yield from self.site()
-        yield PageBreak()  # so that the signatures never stand alone on a page
         yield from self.conditions()
         yield from (self.item(16), Paragraph(details.organisation or _LINE), self.item(17))
         yield Signatures([(one.position, one.name) for one in details.operators] or [("", "")] * 2)
@@ -327,6 +326,7 @@ class _Protocol:
             else:
                 yield Table([], [["\n" * 13 + " "]])
         unknown: Block = Paragraph(_LINE) if self.flow == "road" else self.not_applicable
+        yield PageBreak()  # the rest fills one page, so the signatures do not stand alone
         yield self.item(13)
         gradient = details.gradient
         yield unknown if gradient is None else Paragraph((Number(gradient, None), " %"))

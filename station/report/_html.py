@@ -11,6 +11,7 @@ from station.report._layout import (
     Grid,
     Placed,
     as_cell,
+    fit,
     one_line,
     plain,
     runs,
@@ -122,10 +123,12 @@ class _Page:
                 for row in rows
             )
 
+        wide = fit(table, grid, self.document)[1] < 8
         widths = table.widths or ()
         columns = "".join(f'<col style="width:{width / sum(widths):.1%}">' for width in widths)
         return (
-            f'<div class="scroll"><table class="grid">{self.element("caption", table.caption)}'
+            f'<div class="scroll"><table class="grid{" wide" * wide}">'
+            f"{self.element('caption', table.caption)}"
             f"{columns}<thead>{section(grid.rows[: grid.header_rows], 'th')}</thead>"
             f"<tbody>{section(grid.rows[grid.header_rows :], 'td')}</tbody></table></div>"
             f"{self.element('p', table.note, 'small')}"

@@ -103,7 +103,7 @@ class LiveMeter:
             tell=lambda obstacle: setattr(self, "obstacle", obstacle),
         )
         try:
-            if self._thread.is_alive():
+            if self.fault is None:
                 return procedure.with_running_station().calibration
             # A microphone with no scale yet has stopped the loop, which leaves the input free.
             outcome = procedure.with_driver(self.config.input.build())

@@ -43,7 +43,7 @@ export const speedText = ({ speed_ms: speed }) =>
 
 function recentRows(link, rows) {
   const { flow, metered, timezone } = link.survey;
-  const seconds = (label, key) => ({ label, class: "number", cell: ({ entry }) => number(entry[key], 2) });
+  const seconds = (label, key) => ({ label, class: "number wide-only", cell: ({ entry }) => number(entry[key], 2) });
   return table([
     { label: t("No.", "№"), cell: (row) => rows.indexOf(row) + 1 },
     { label: t("Time", "Время"), class: "wide-only", cell: ({ entry }) => formatTime(entry.time_s, timezone, "seconds") },
@@ -53,7 +53,7 @@ function recentRows(link, rows) {
     seconds(t("Pass, s", "Проезд, с"), "pass_time_s"),
     { label: t("Speed", "Скорость"), class: "number speed", cell: speedText },
     { label: DBA, class: "number", cell: (row) => number(row.level_db, metered ? 1 : 0) },
-    metered && { label: t("Sound", "Событие"), class: "joined", cell: (row) => (row.joined ? t("✓ joined", "✓ найдено") : "…") },
+    metered && { label: t("Sound", "Событие"), class: "joined wide-only", cell: (row) => (row.joined ? t("✓ joined", "✓ найдено") : "…") },
   ].filter(Boolean), rows.slice(-SHOWN_ROWS).reverse());
 }
 

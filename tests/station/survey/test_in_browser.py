@@ -157,7 +157,7 @@ def test_rail_survey_times_keys_and_joins_the_sound(page, tmp_path):
         wait_until(lambda: time.time() > head_s + 7.3)
         for letter, after_s in zip("QWEASD", (-1, 0, 1, 4.75, 6, 7.25), strict=True):
             press_at(page, letter, head_s + after_s)
-        page.keyboard.press("y")
+        page.keyboard.type("y\nr")  # a freight train; the one that approaches is an EMU
         expect(page.locator("td.speed")).to_have_text("22.5 m/s · 81 km/h")  # (50/2 + 50/2.5)/2
         expect(page.locator("td.joined")).to_contain_text("joined")
         for step in ("after", "review", "protocol"):
