@@ -54,7 +54,7 @@ def fit_ends_m(
 
 def _integral_of_directivity(cosine_power: float) -> Floats:
     between = np.cos((_ANGLES[1:] + _ANGLES[:-1]) / 2) ** cosine_power
-    return np.append(0, between.cumsum()) * float(_ANGLES[1] - _ANGLES[0])
+    return np.append(0, between.cumsum() * (_ANGLES[1] - _ANGLES[0]))
 
 
 class _Line:

@@ -35,6 +35,8 @@ LONGEST_CATEGORY = 60
 _TIMES = ("start_s", "duration_s", "peak_s")
 _PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
 _COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
+_PRESENT_FLAGS = "(SELECT listed.flags FROM event_list AS listed WHERE listed.id = events.id)"
+_READ = ", ".join(_PRESENT_FLAGS if name == "flags" else name for name in _COLUMNS)
 _PUT = (
     f"INSERT INTO events ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
     f" ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _COLUMNS)}"
@@ -284,7 +286,7 @@ def _row(event: Event) -> list[Any]:
 
 
 def _select(store: Store, condition: str, *parameters: object) -> list[Event]:
-    rows = store.execute(f"SELECT {', '.join(_COLUMNS)} FROM events WHERE {condition}", *parameters)
+    rows = store.execute(f"SELECT {_READ} FROM events WHERE {condition}", *parameters)
     return [_event(*row) for row in rows]
 
 

@@ -152,6 +152,14 @@ def test_exclusions_and_calibrator_checks_leave_events_out(store):
     assert len(read_events(store, START_S + 200, kinds=[Kind.TRAIN])) == 2
 
 
+def test_a_later_calibration_changes_an_events_flags(store):
+    add_intervals(store, log(np.full(400, 50.0), flags=Flag.ESTIMATED_SCALE))
+    add_events(store, [replace(TRAIN, flags=Flag.WIND | Flag.ESTIMATED_SCALE)])
+    assert read_events(store)[0].flags == Flag.WIND | Flag.ESTIMATED_SCALE
+    set_flags(store, START_S, START_S + 400, Flag.CALIBRATION_DRIFT, Flag.ESTIMATED_SCALE)
+    assert read_events(store)[0].flags == Flag.WIND | Flag.CALIBRATION_DRIFT
+
+
 def test_retiming_keeps_the_id_and_frees_the_old_time(store):
     add_events(store, [TRAIN])
     retime_events(store, START_S, START_S + 200, 3600)

@@ -27,5 +27,10 @@ CREATE VIEW event_list AS SELECT
     lae_db AS LAE, lafmax_db AS LAFmax, lasmax_db AS LASmax, pass_level_db AS LAeq_pass,
     background_db AS LA_background, pass_time_s, time_within_10db_s, head_time_s, tail_time_s,
     speed_kmh, speed_uncertainty_kmh, speed_method, speed_reason, length_m, direction,
-    flags, marks, corrected, clip
+    -- A later calibration sets or clears 256 (estimated scale) and 512 (drift) on the levels.
+    (flags & ~768) | coalesce((
+        SELECT max(m.flags & 256) | max(m.flags & 512) FROM minutes AS m
+        WHERE m.time_us > events.time_us - 60000000 AND m.time_us < events.end_us
+    ), flags & 768) AS flags,
+    marks, corrected, clip
 FROM events;
