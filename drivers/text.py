@@ -31,15 +31,17 @@ def detect_encoding(sample: bytes) -> str:
     even, odd = sample[:4096:2].count(0), sample[1:4096:2].count(0)
     if max(even, odd) > len(sample[:4096]) / 10 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample, len(sample) < _SAMPLE_BYTES)
-    except UnicodeDecodeError:
-        # Russian words are runs of high bytes; Western accents stand alone among ASCII letters.
-        runs = b" ".join(re.findall(rb"[\x80-\xff]{2,}", sample)[:2000])
-        if len(runs) < 3:
-            return "cp1252"
-        return max(_CYRILLIC_PAGES, key=lambda page: _russianness(runs.decode(page, "replace")))
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(
+        sample, len(sample) < _SAMPLE_BYTES
+    )
+    # A stray byte does not spoil UTF-8, while a code page's letters hardly ever pass for it.
+    if 4 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):
+        return "utf-8"
+    # Russian words are runs of high bytes; Western accents stand alone among ASCII letters.
+    runs = b" ".join(re.findall(rb"[\x80-\xff]{2,}", sample)[:2000])
+    if len(runs) < 3:
+        return "cp1252"
+    return max(_CYRILLIC_PAGES, key=lambda page: _russianness(runs.decode(page, "replace")))
 
 
 def _russianness(text: str) -> float:

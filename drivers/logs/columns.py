@@ -1,128 +1,155 @@
-"""Telling a log's columns from their headings, in English or Russian."""
+"""What a column holds, told from its heading in English or Russian."""
 
 import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
 
-from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
 from dsp.intervals import QUANTITIES
 
-_WORDS = (
-    ("эквивалентный", "eq"),
-    ("максимальный", "max"),
-    ("минимальный", "min"),
-    ("equivalent", "eq"),
-    ("maximum", "max"),
-    ("minimum", "min"),
-    ("экв", "eq"),
-    ("макс", "max"),
-    ("мин", "min"),
-    ("пик", "peak"),
-    ("кгц", "khz"),
-    ("гц", "hz"),
-    ("дб", "db"),
+_SYMBOLS = {
+    "эквивалентный": "eq",
+    "максимальный": "max",
+    "минимальный": "min",
+    "equivalent": "eq",
+    "maximum": "max",
+    "minimum": "min",
+    "экв": "eq",
+    "макс": "max",
+    "мин": "min",
+    "пик": "peak",
+    "pk": "peak",
+    "кгц": "khz",
+    "гц": "hz",
+    "decibels": "db",
+    "decibel": "db",
+    "дб": "db",
+    "лин": "z",
+    "lin": "z",
+    "сек": "s",
+}
+_LATIN_TWINS = str.maketrans("аср", "acp")
+# Svantek's (TH), (SR) and (Ch1, P1), and the reference pressure.
+_REMARK = re.compile(r"\((th|sr|(ch\d, ?)?p\d)\)|\bre\.? ?20 ?[μu]pa")
+_WORDS_FOR_LEVEL = re.compile(
+    r"уров(ень|ни)|звука|шума|значение|level|value|spl|noise|sound(pressure)?"
 )
-_FILLER = re.compile(r"уровень|уровни|звука|шума|sound|noise|pressure|level|value|значение|spl")
 _LEVEL = re.compile(
-    r"l?p?(?P<weighting>[acz])?(?P<speed>[fsi])?(?P<kind>eq|max|min|peak(?:max)?|pk(?:max)?)?"
-    r"(?P<late>[acz])?(?P<span>dt|t|\d+(?:ms|s|sec|c|min|m|h|ч))?(?:db(?P<unit>[acz])?)?"
-    r"(?P<word>fast|slow)?"
+    r"""
+    l?p?
+    (?P<weighting>[acz])?
+    (?P<speed>[fsi])?
+    (?: (?P<kind>eq|max|min|peak) (?:(?<=peak)max)? (?P<weighting_after>[acz])? t? )?
+    (?: (?P<own>dt) | \d+(?:ms|s|sec|c|min|m|h|hr|hour|ч) )?  # what it is taken over
+    (?: (?:db)+ (?P<weighting_of_unit>[acz])? )?
+    (?P<speed_word>fast|slow|impulse)?
+    """,
+    re.VERBOSE,
 )
-_BAND = re.compile(
-    r"(?P<width>1/[13])?(?:l(?P<weighting>[acz]|f)?eq(?:dt)?)?(?P<octave>octave)?[.,]?"
-    r"(?P<number>\d+(?:[.,]\d+)?)(?P<kilo>k)?(?:hz)?(?P<late>1/[13])?(?:db)?"
-)
-_BAND_WEIGHTINGS: dict[str, Literal["A", "C", "Z"]] = {"a": "A", "c": "C"}
-_FEWEST_BANDS = 5
+_MOST_REMEMBERED = 4096
 
 
 @dataclass(frozen=True)
 class Level:
-    """A broadband column. `sampled` is Lp read at moments, from which LAeq is only estimated."""
+    """A broadband level."""
 
-    index: int
     quantity: str
-    rank: int = 0  # of two columns for one quantity, the higher rank is read
-    sampled: str | None = None  # its time weighting, or "" if that is not stated
-    assumption: str | None = None
+    is_sampled: bool = False  # Lp read at moments, from which LAeq is only estimated
+    speed: str = ""  # the time weighting, if the heading states one
+    states_weighting: bool = True
+    is_the_rows_own: bool = False  # marked _dt, as against a level since the start
+
+    @property
+    def preference(self) -> tuple[bool, ...]:
+        """Of two columns for one quantity, the greater is read."""
+        return not self.is_sampled, self.is_the_rows_own, self.states_weighting, self.speed == "F"
+
+    @property
+    def assumes_fast(self) -> bool:
+        return self.quantity in ("LAFmax", "LAFmin") and not self.speed
 
 
-@dataclass
-class Bands:
-    attribute: str  # of Intervals
-    weighting: Literal["A", "C", "Z"]
-    indexes: dict[float, int] = field(default_factory=dict)  # by nominal frequency
+@lru_cache(_MOST_REMEMBERED)
+def compact(heading: str) -> str:
+    """Lower case, with symbols in place of words, and no spaces or brackets."""
+    text = _REMARK.sub("", unicodedata.normalize("NFKC", heading).casefold())
+    for word, symbol in _SYMBOLS.items():
+        text = text.replace(word, symbol)
+    return re.sub(r"[\s_()\[\]-]", "", text).replace("dbа", "dba")
 
 
-def _compact(heading: str) -> str:
-    text = unicodedata.normalize("NFKC", heading).casefold()
-    for word, meaning in _WORDS:
-        text = text.replace(word, meaning)
-    return re.sub(r"[\s_()\[\]-]", "", text)
-
-
-def level_of(heading: str, index: int) -> Level | None:
-    text = _compact(heading)
-    bare = re.sub("[.,]", "", _FILLER.sub("", text)).translate(str.maketrans("аср", "acp"))
-    found = _LEVEL.fullmatch(bare)
-    says_level = (bare != re.sub("[.,]", "", text) and _FILLER.search(text)) or "db" in bare
-    if not found or not (says_level or re.match("l.", bare)) or text == "pressure":
+@lru_cache(_MOST_REMEMBERED)
+def level_of(heading: str) -> Level | None:
+    """None for other columns, and for levels that are not stored, such as LA90 or LZFmax."""
+    text, words = _WORDS_FOR_LEVEL.subn("", re.sub("[.,]", "", compact(heading)))
+    # Words and a symbol may say the same: "Equivalent level LAeq".
+    text = re.sub(r"^(eq|max|min)(?=l.*\1)", "", text.translate(_LATIN_TWINS))
+    text = re.sub(r"^(db[acz]?)(l.+)", r"\2\1", text)
+    found = _LEVEL.fullmatch(text)
+    if not found or not (words or "db" in text or re.match("l.", text)):
         return None
-    stated = found["weighting"] or found["late"] or found["unit"]
+    stated = found["weighting"] or found["weighting_after"] or found["weighting_of_unit"]
     weighting, kind = (stated or "a").upper(), found["kind"]
-    speed = (found["speed"] or found["word"] or "")[:1].upper()
-    rank = 4 * (found["span"] == "dt") + 2 * bool(stated)
-    assumption = None if stated else f"{heading.strip()!r} names no weighting and was read as A."
-    if kind is None:
-        sampled = Level(index, "LAeq", rank - 10 + (speed == "F"), speed, assumption)
-        return sampled if weighting == "A" and speed != "I" else None
-    if kind in ("max", "min") and not speed:
-        speed, rank = "F", rank - 1
-        assumption = f"{heading.strip()!r} names no time weighting and was read as LAF{kind}."
-    quantity = f"L{weighting}peak" if kind.startswith("p") else f"L{weighting}{speed}{kind}"
-    return Level(index, quantity, rank, None, assumption) if quantity in QUANTITIES else None
+    speed = (found["speed"] or found["speed_word"] or "")[:1].upper()
+    if kind in ("max", "min"):
+        quantity = f"L{weighting}{speed or 'F'}{kind}"
+    elif found["speed"] == "i" or (kind is None and speed == "I"):
+        return None
+    else:
+        quantity = f"L{weighting}{kind or 'eq'}"
+    if quantity not in QUANTITIES or (kind is None and weighting != "A"):
+        return None
+    return Level(quantity, kind is None, speed, bool(stated), bool(found["own"]))
 
 
-def find_bands(headings: Sequence[str]) -> Bands | None:
-    """The best set of band Leq columns: thirds before octaves, unweighted before weighted."""
-    groups: dict[tuple[str, Literal["A", "C", "Z"]], list[tuple[float, int]]] = defaultdict(list)
-    for index, heading in enumerate(headings):
-        if found := _BAND.fullmatch(_compact(heading)):
-            frequency_hz = float(found["number"].replace(",", ".")) * (1000 if found["kilo"] else 1)
-            width = found["width"] or found["late"] or ("1/1" if found["octave"] else "")
-            weighting = _BAND_WEIGHTINGS.get(found["weighting"], "Z")
-            if round(frequency_hz, 1) in THIRD_OCTAVES_HZ:
-                groups[width, weighting].append((round(frequency_hz, 1), index))
-    choices = []
-    for (width, weighting), members in groups.items():
-        indexes = dict(members)
-        if len(indexes) == len(members) >= _FEWEST_BANDS:
-            octaves = width != "1/3" and indexes.keys() <= set(OCTAVES_HZ)
-            choices.append(Bands("octave_db" if octaves else "third_octave_db", weighting, indexes))
-    return max(choices, key=lambda bands: (bands.attribute, bands.weighting), default=None)
-
-
-def role_of(heading: str) -> str | None:
+class Role(Enum):
     """What a column that holds no level is for."""
-    text = re.sub(r"[^\w/]+|_", " ", unicodedata.normalize("NFKC", heading).casefold()).strip()
-    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(text)), None)
+
+    DURATION = auto()
+    ELAPSED = auto()  # since the measurement began, or the row's length in some makers' files
+    START = auto()
+    END = auto()
+    TIME = auto()
+    OVERLOAD = auto()
+    UNDER_RANGE = auto()
+    INVALID = auto()
+    FLAGS = auto()
 
 
-_WHEN = r"(date|time|datetime|timestamp|дата|время)"
+_WHEN = "(date|time|datetime|timestamp|дата|время)"
 _ROLES = {
-    role: re.compile(pattern)
-    for role, pattern in {
-        "duration": r"(duration|длительность|продолжительность)( (s|sec|с|сек|min|мин|hh mm ss))?",
-        "end": rf"({_WHEN} )*(end|stop|конец|окончание|окончания|конца)( {_WHEN})*",
-        "seconds": r"(time|t|elapsed|elapsed time|offset|время) (s|sec|seconds|с|сек)|seconds",
-        "start": rf"({_WHEN} )*(start|begin|начало|начала)( {_WHEN})*( измерения)?",
-        "time": rf"((local|utc|unix) )?{_WHEN}\b.*|date/time|дата/время|epoch|t|ts",
-        "overload": r"overload(ed)?|ovld?|перегрузка",
-        "under_range": r"under ?range|low eq/peak|недогрузка",
-        "invalid": r"invalid|pause",
-        "flags": r"flags",
-    }.items()
+    Role.DURATION: "(run )?duration|(длительность|продолжительность)( измерения| замера)?",
+    Role.ELAPSED: "(elapsed|measurement) time|time elapsed|elapsed|offset|timer|seconds",
+    Role.START: rf"({_WHEN} )*(start|begin|from|начало|начала)( {_WHEN})*( измерения)?",
+    Role.END: rf"({_WHEN} )*(end|stop|to|конец|конца|окончани[ея])( {_WHEN})*( измерения)?",
+    Role.TIME: rf"{_WHEN}\b.*|epoch|t|ts|период|интервал|period|interval",
+    Role.OVERLOAD: "overload(ed)?|over|ovld?|перегрузка",
+    Role.UNDER_RANGE: "under( ?range)?|low eq peak|недогрузка",
+    Role.INVALID: "invalid|paused?|пауза",
+    Role.FLAGS: "flags",
 }
+_UNITS_S = {
+    **dict.fromkeys(("ms", "мс"), 0.001),
+    **dict.fromkeys(("s", "sec", "seconds", "с", "сек"), 1.0),
+    **dict.fromkeys(("min", "minutes", "мин"), 60.0),
+    **dict.fromkeys(("h", "hours", "ч"), 3600.0),
+}
+_FORMAT_WORDS = {"yyyy", "mm", "dd", "hh", "ss", "чч", "мм", "сс", "local", "utc", "unix", "and"}
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", heading).casefold())
+
+
+@lru_cache(_MOST_REMEMBERED)
+def role_of(heading: str) -> Role | None:
+    words = _words(heading)
+    text = " ".join(words[:1] + [w for w in words[1:] if w not in _FORMAT_WORDS | _UNITS_S.keys()])
+    text = re.sub("^(local|utc|unix) ", "", text)
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, text)), None)
+
+
+def unit_s(heading: str) -> float | None:
+    """The seconds in the unit that a heading ends with, such as "Time (ms)"."""
+    return _UNITS_S.get("".join(_words(heading)[-1:]))

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import closing
-from datetime import UTC, datetime, timedelta, timezone
+from contextlib import closing, suppress
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
@@ -11,14 +11,19 @@ from drivers.errors import InputError
 from drivers.logs.layout import Layout
 from drivers.logs.local_time import LocalClock, SkippedTime
 from drivers.logs.rows import DURATION, FLAGS, LEVELS, LINE, OFFSET, TIME, RowReader
+from drivers.logs.running import RunningLeq
 from drivers.logs.stamps import DAY_S, Spelling
-from drivers.logs.timeline import SHORTEST_STEP_S, Spool, Timeline
+from drivers.logs.steps import SHORTEST_STEP_S, Steps
+from drivers.logs.timeline import Spool, Timeline
 from drivers.recording import NOMINAL_START_S, Placing, Recording
 from drivers.tables import Sheet
+from drivers.times import find_zone
 from dsp.arrays import Floats
 from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ, exact_hz
 from dsp.intervals import Flag, Intervals
 from dsp.meter.weighting import weighting_db
+
+_EXTREMES_OF_SAMPLES = {"F": ("LAFmax", "LAFmin"), "S": ("LASmax",)}
 
 
 class History:
@@ -30,29 +35,51 @@ class History:
     def read(self) -> Iterator[tuple[float, Intervals]]:
         """Intervals, each with the share of the work that is done; they are empty at first."""
         reader = RowReader(self.sheet, self.layout, self.hints.date_order)
+        steps, running = Steps(), RunningLeq()
         with closing(Spool()) as spool:
             for block in reader.blocks():
                 self._need_zone(block)
                 spool.add(block)
+                steps.add(block)
                 yield self.sheet.share_read() / 2, Intervals.join([])
-            step_s = self.layout.vendor.step_s or spool.step_s()
-            if step_s is not None and step_s < SHORTEST_STEP_S:
-                raise InputError(
-                    f"{self.sheet.place()}: its step of {step_s:g} s is under the limit of "
-                    f"{SHORTEST_STEP_S} s. Check the time column, or log more slowly."
-                )
-            timeline = Timeline(self.sheet, step_s, self.layout.stamps_end)
+            timeline = self._timeline(steps)
             start_s, end_s = np.inf, -np.inf
-            for block in timeline.place(self._in_order(spool)):
+            opening_s = self._utc_s(self.layout.vendor.start_clock_s)
+            for block in timeline.place(self._in_order(spool), opening_s):
                 given = ~np.isnan(block[:, LEVELS:]).all(axis=1)
                 reader.skipped["with no valid level"] += int((~given).sum())
                 if len(intervals := self._intervals(block[given])):
                     start_s, end_s = min(start_s, intervals.start_s[0]), intervals.end_s[-1]
+                    running.add(intervals.level("LAeq"))
                     yield (1 + spool.share_replayed) / 2, intervals
         if start_s < end_s:
             self.findings.parts.append((self.sheet.name or "", float(start_s), float(end_s)))
         reader.skipped["that repeat a time"] += timeline.repeats
-        self._describe(reader, timeline, step_s)
+        self._describe_columns(timeline.step_s, running.is_likely)
+        self._describe_rows(reader, timeline)
+
+    def _timeline(self, steps: Steps) -> Timeline:
+        step_s = self.layout.vendor.step_s or steps.usual_s()
+        if step_s is not None and step_s < SHORTEST_STEP_S:
+            raise InputError(
+                f"{self.sheet.place()}: its step of {step_s:g} s is under the limit of "
+                f"{SHORTEST_STEP_S} s. Check the time column, or log more slowly."
+            )
+        stretches = steps.unusual(step_s) if step_s and not self.layout.states_lengths else []
+        if stretches:
+            first = stretches[0]
+            self.findings.warn(
+                f"The step changes: it is mostly {step_s:g} s, but {first.step_s:g} s from line "
+                f"{first.first_line:.0f}. Each row was taken to last its own step."
+            )
+        return Timeline(self.sheet, step_s, stretches, self.layout.stamps_end)
+
+    def _utc_s(self, clock_s: float | None) -> float:
+        """A time from the file's title or summary. NaN if it cannot be placed."""
+        if clock_s is not None and self._clock:
+            with suppress(SkippedTime):
+                return float(LocalClock(self._clock.zone).to_utc(np.array([clock_s]))[0])
+        return np.nan
 
     def _need_zone(self, block: Floats) -> None:
         """Settled at the first block that needs it, so that a refusal comes quickly."""
@@ -63,11 +90,11 @@ class History:
             findings.zone = timezone(timedelta(seconds=block[stated][0, OFFSET]))
         if stated.all() or self._clock or self._origin_s is not None:
             return
-        if self.layout.spelling in (Spelling.CLOCK, Spelling.ELAPSED):
+        if self.layout.stamp.spelling in (Spelling.CLOCK, Spelling.ELAPSED):
             self._origin_s = self._origin(block[0, TIME])
             return
-        heading = self.layout.headings[self.layout.stamp[-1]].lower()
-        zone = self.layout.vendor.zone or (UTC if _names_utc(heading) else hints.zone)
+        heading = self.layout.header.headings[self.layout.stamp.index]
+        zone = self.layout.vendor.zone or _zone_in(heading) or hints.zone
         if zone is None and (hints.needs_time or stated.any()):
             raise InputError(
                 f"{self.sheet.place(int(block[~stated][0, LINE]))}: the time names no zone. Give "
@@ -87,7 +114,7 @@ class History:
                     "time with --start."
                 )
             self.findings.placing, start_s = Placing.NONE, NOMINAL_START_S
-        if self.layout.spelling is Spelling.ELAPSED:
+        if self.layout.stamp.spelling is Spelling.ELAPSED:
             return start_s
         start = datetime.fromtimestamp(start_s, self.hints.zone or UTC)
         is_a_date = (start_s + (start.utcoffset() or timedelta()).total_seconds()) % DAY_S == 0
@@ -123,56 +150,69 @@ class History:
 
     def _intervals(self, block: Floats) -> Intervals:
         layout, flags = self.layout, block[:, FLAGS].astype(np.int64)
-        levels_db = {level.quantity: block[:, LEVELS + n] for n, level in enumerate(layout.levels)}
-        for level in layout.levels:
-            if level.sampled is not None:
-                flags |= Flag.SAMPLED
-                for quantity in {"F": ("LAFmax", "LAFmin"), "S": ("LASmax",)}.get(
-                    level.sampled, ()
-                ):
-                    levels_db.setdefault(quantity, levels_db["LAeq"])
+        levels = list(layout.levels.values())
+        levels_db = {level.quantity: block[:, LEVELS + n] for n, level in enumerate(levels)}
+        for level in (level for level in levels if level.is_sampled):
+            flags |= Flag.SAMPLED
+            for quantity in _EXTREMES_OF_SAMPLES.get(level.speed, ()):
+                levels_db.setdefault(quantity, levels_db["LAeq"])
         for quantity, level_db, clock_s in layout.vendor.extremes:
-            if quantity not in levels_db and self._clock:
-                since_s = LocalClock(self._clock.zone).to_utc(np.array([clock_s])) - block[:, TIME]
-                holds_it = (since_s >= 0) & (since_s < block[:, DURATION])
-                levels_db[quantity] = np.where(holds_it, level_db, np.nan)
-        bands = {}
-        if layout.bands:
-            all_hz = OCTAVES_HZ if layout.bands.attribute == "octave_db" else THIRD_OCTAVES_HZ
-            own_hz = list(layout.bands.indexes)
-            weights_db = weighting_db(layout.bands.weighting, np.array(list(map(exact_hz, own_hz))))
+            since_s = self._utc_s(clock_s) - block[:, TIME]
+            holds_it = (since_s >= 0) & (since_s < block[:, DURATION])
+            levels_db.setdefault(quantity, np.where(holds_it, level_db, np.nan))
+        spectrum = {}
+        if bands := layout.bands:
+            all_hz = OCTAVES_HZ if bands.are_octaves else THIRD_OCTAVES_HZ
+            own_hz = list(bands.indexes)
+            weights_db = weighting_db(bands.weighting, np.array(list(map(exact_hz, own_hz))))
             wide = np.full((len(block), len(all_hz)), np.nan)
             wide[:, list(map(all_hz.index, own_hz))] = block[:, -len(own_hz) :] - weights_db
-            bands[layout.bands.attribute] = wide
-        return Intervals.of(block[:, TIME], block[:, DURATION], levels_db, flags, **bands)
+            spectrum["octave_db" if bands.are_octaves else "third_octave_db"] = wide
+        return Intervals.of(block[:, TIME], block[:, DURATION], levels_db, flags, **spectrum)
 
-    def _describe(self, reader: RowReader, timeline: Timeline, step_s: float | None) -> None:
+    def _describe_columns(self, step_s: float | None, seems_running: bool) -> None:
         layout, findings = self.layout, self.findings
         read = []
-        for level in layout.levels:
-            heading = layout.headings[level.index].strip()
+        for index, level in layout.levels.items():
+            heading = layout.header.headings[index]
             is_renamed = heading.lower().removesuffix(" [db]") != level.quantity.lower()
             read.append(level.quantity + f" from {heading!r}" * is_renamed)
-            if level.assumption:
-                findings.note(level.assumption)
-            if level.sampled is not None:
+            if not level.states_weighting:
+                findings.note(f"{heading!r} names no weighting and was read as A.")
+            if level.assumes_fast:
+                findings.note(
+                    f"{heading!r} names no time weighting and was read as {level.quantity}."
+                )
+            if level.is_sampled:
                 findings.note(f"{heading!r} is not an Leq, so LAeq is flagged as sampled.")
+            elif level.quantity == "LAeq" and seems_running and not level.is_the_rows_own:
+                findings.warn(
+                    f"{heading!r} changes like an Leq that runs from the start. If it is one, "
+                    "these results are wrong: name each row's own level with --level-column."
+                )
         if bands := layout.bands:
-            read.append("octaves" if bands.attribute == "octave_db" else "third octaves")
+            read.append("octaves" if bands.are_octaves else "third octaves")
             if bands.weighting != "Z":
                 findings.note(f"The bands' {bands.weighting} weighting was taken off at mid-band.")
-        step = f"every {step_s:g} s, " if step_s and "duration" not in layout.roles else ""
+        step = f"every {step_s:g} s, " if step_s and not layout.states_lengths else ""
         edge = "end" if layout.stamps_end else "start"
         findings.note(f"Read {', '.join(read)}; {step}stamped at the {edge} of each row.")
+        if all(level.quantity != "LAeq" for level in layout.levels.values()):
+            findings.note("There is no LAeq. Reports need it: import the broadband log too.")
         if layout.vendor.extremes:
             findings.note("Maxima that the rows lack come from the summary, at their own times.")
+
+    def _describe_rows(self, reader: RowReader, timeline: Timeline) -> None:
+        findings = self.findings
         where = f" in {self.sheet.name!r}" if self.sheet.name else ""
         for reason, count in (+reader.skipped).items():
             findings.note(f"Skipped rows {reason}{where}: {count}.")
+        if reader.cut_line:
+            findings.warn(f"The last line, {reader.cut_line}, is cut short and was left out.")
         if timeline.gaps > max(timeline.rows / 20, 2):
             findings.warn(
                 f"{timeline.gaps} of {timeline.rows} rows{where} border on a gap and were taken "
-                f"to last {step_s:g} s. If the step changes, add a duration_s column."
+                f"to last {timeline.step_s:g} s. If they last longer, add a duration_s column."
             )
         for day in self._clock.doubtful_days if self._clock else ():
             findings.warn(
@@ -181,5 +221,7 @@ class History:
             )
 
 
-def _names_utc(heading: str) -> bool:
-    return bool(re.search(r"(?<![a-z])(utc|gmt)(?! ?[+-])(?![a-z])", heading))
+def _zone_in(heading: str) -> tzinfo | None:
+    """Of a heading such as "Time (UTC)" or "Время, UTC+3"."""
+    found = re.search(r"(?<![a-z])(?:utc|gmt) ?([+-]\d\d?(?::\d\d)?)?(?![a-z])", heading.lower())
+    return find_zone(found[1] or "+0") if found else None

@@ -1,188 +1,137 @@
-"""Finding a log's header, and which column is which."""
+"""Which column of a log is which."""
 
-import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from itertools import pairwise
 
 from drivers.errors import InputError
-from drivers.logs.columns import Bands, Level, find_bands, level_of, role_of
-from drivers.logs.stamps import Spelling, spelling_of, stamp_getter
-from drivers.logs.vendors import Vendor, recognise
+from drivers.logs.bands import Bands, band_heading, find_bands, is_frequency
+from drivers.logs.columns import Level, Role, level_of, role_of
+from drivers.logs.header import Header, names_levels, numbered_header, possible_headers, top_rows
+from drivers.logs.stamp_columns import Stamp, find_stamps
+from drivers.logs.vendors import Vendor, parse_duration, recognise
 from drivers.recording import Hints
-from drivers.tables import Sheet, plain
-from drivers.tables.cells import is_number
-from drivers.tables.table import HEADER_WITHIN_ROWS
+from drivers.tables import Sheet
+
+_MOST_SUMMARY_ROWS = 3
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A stamp may take two columns: a date and a time of day."""
-
     vendor: Vendor
-    first_line: int
-    headings: list[str]
-    stamp: list[int]
-    spelling: Spelling
-    end_stamp: list[int]
+    header: Header
+    stamp: Stamp
+    end_stamp: Stamp | None
     stamps_end: bool
-    levels: list[Level]
+    levels: dict[int, Level]  # by column
     bands: Bands | None
-    roles: dict[str, int]
+    roles: dict[Role, int]
+
+    @property
+    def states_lengths(self) -> bool:
+        return bool(self.end_stamp) or Role.DURATION in self.roles
+
+    @property
+    def value_indexes(self) -> list[int]:
+        """The columns of the levels, then of the bands."""
+        return [*self.levels, *(self.bands.indexes.values() if self.bands else ())]
 
 
 def find_layout(sheet: Sheet, book: Sequence[Sheet], hints: Hints) -> Layout | None:
     """None if the sheet holds no time history."""
-    rows = list(islice(sheet.rows(), HEADER_WITHIN_ROWS))
-    texts = [cells for _, cells in rows]
-    for at, cells in enumerate(texts):
-        # The first row of data stands at most three rows under its header.
-        above = range(max(at - 3, 0), at) if any(map(spelling_of, cells)) else range(0)
-        for header_at in sorted(above, key=lambda n: (_headerness(texts[n]), n), reverse=True):
-            top, next_line = texts[: header_at + 1], rows[header_at + 1][0]
-            if layout := _try(sheet, book, hints, top, cells, next_line):
-                return layout
-        if (hints.level_column or "").isdecimal() and _is_headless(cells, hints):
-            numbers = [str(number + 1) for number in range(len(cells))]
-            return _try(sheet, book, hints, [numbers], cells, rows[at][0])
-    return None
+    rows = top_rows(sheet)
+
+    def layouts(headers: Iterator[Header]) -> Iterator[Layout]:
+        return filter(None, (_layout(sheet, book, header, hints) for header in headers))
+
+    layout = next(layouts(possible_headers(rows)), None)
+    if layout is None:
+        header = numbered_header(rows) if (hints.level_column or "").isdecimal() else None
+        return _layout(sheet, book, header, hints) if header else None
+    # A summary of a row or two may stand above the time history, under a header of its own.
+    body = [row for row in rows if row[0] >= layout.header.first_line]
+    for at, (_, cells) in enumerate(body[: _MOST_SUMMARY_ROWS + 1]):
+        if names_levels(cells) and cells != layout.header.cells:
+            return next(layouts(possible_headers(body[at:])), layout)
+    return layout
 
 
-def _headerness(cells: list[str]) -> tuple[int, int]:
-    """Tells a header from a row of group names or of units, which may also say "level" or "dB"."""
-    levels = [level for cell in cells if (level := level_of(cell, 0))]
-    return sum(level.sampled is None for level in levels), sum(map(bool, map(role_of, cells)))
-
-
-def _is_headless(cells: list[str], hints: Hints) -> bool:
-    index = int(hints.level_column or 0) - 1
-    return 0 <= index < len(cells) and is_number(cells[index])
-
-
-def _try(
-    sheet: Sheet,
-    book: Sequence[Sheet],
-    hints: Hints,
-    top: list[list[str]],
-    first: list[str],
-    line: int,
-) -> Layout | None:
-    *preamble, headings = top
-    width = len(headings)
-    first = [*first, *[""] * (width - len(first))]
-    roles = [role_of(heading) for heading in headings]
-    stamps = _stamp_columns(headings, roles, first, hints)
-    if not stamps:
+def _layout(sheet: Sheet, book: Sequence[Sheet], header: Header, hints: Hints) -> Layout | None:
+    headings = header.headings
+    if not (hints.level_column or any(map(level_of, headings)) or find_bands(headings)):
         return None
-    vendor = recognise(sheet, book, preamble, headings)
-    levels = _level_columns(sheet, headings, hints, vendor, stamps[0])
-    bands = find_bands(_qualified(headings, preamble[-1] if preamble else [], vendor))
+    if not (stamps := find_stamps(header, hints.time_column)):
+        return None
+    stamp, end_stamp = stamps
+    vendor = recognise(sheet, book, header.title, headings)
+    levels = _levels(sheet, header, hints.level_column, vendor)
+    bands = find_bands(
+        [band_heading(vendor.band_quantity, h) if is_frequency(h) else h for h in headings]
+    )
     if not levels and (not bands or hints.level_column):
         return None
-    stamp, end_stamp = stamps[0], stamps[1] if len(stamps) > 1 else []
-    spelling = spelling_of(stamp_getter(stamp)(first), roles[stamp[0]] == "seconds")
-    if spelling is None:
-        return None
-    stamps_end = vendor.stamps_end or roles[stamp[-1]] == "end"
+    stamps_end = vendor.stamps_end or stamp.role is Role.END
     if hints.stamps:
         stamps_end = hints.stamps == "end"
-    named = {role: index for index, role in enumerate(roles) if role}
+    roles = _roles(header, stamp)
     return Layout(
-        vendor,
-        line,
-        headings,
-        stamp,
-        spelling,
-        end_stamp,
-        stamps_end and not end_stamp,
-        levels,
-        bands,
-        named,
+        vendor, header, stamp, end_stamp, stamps_end and not end_stamp, levels, bands, roles
     )
 
 
-def _named(headings: list[str], name: str) -> int | None:
-    found = [index for index, heading in enumerate(headings) if plain(heading) == plain(name)]
-    if not found and name.isdecimal() and 0 < int(name) <= len(headings):
-        return int(name) - 1
-    return found[0] if found else None
+def _roles(header: Header, stamp: Stamp) -> dict[Role, int]:
+    roles = {role: i for i, heading in enumerate(header.headings) if (role := role_of(heading))}
+    # Beside a start time, an "Elapsed Time" that does not count up is the row's own length.
+    if stamp.role is Role.START and (elapsed := roles.get(Role.ELAPSED)) is not None:
+        try:
+            times_s = list(map(parse_duration, header.values(elapsed)))
+        except ValueError:
+            return roles
+        if len(times_s) == 1 or any(0 < later <= first for first, later in pairwise(times_s)):
+            roles.setdefault(Role.DURATION, elapsed)
+    return roles
 
 
-def _stamp_columns(
-    headings: list[str], roles: list[str | None], first: list[str], hints: Hints
-) -> list[list[int]]:
-    """The columns of the time stamp, and of the end stamp if there is one."""
-    spellings = [spelling_of(cell) for cell in first[: len(headings)]]
-    dates, clocks, whole = list[int](), list[int](), list[int]()
-    for index, spelling in enumerate(spellings):
-        is_time = roles[index] in ("time", "start", "end", "seconds")
-        if spelling is Spelling.CLOCK and (is_time or roles[index] is None):
-            clocks.append(index)
-        elif (spelling is Spelling.CALENDAR and not is_number(first[index])) or (
-            spelling and is_time
-        ):
-            has_clock = not re.fullmatch(r"[^:]*|.* 00:00:00", first[index].strip())
-            (whole if has_clock or spelling is not Spelling.CALENDAR else dates).append(index)
-    clocks.sort(key=lambda index: roles[index] is None)
-    clocks = [index for index in clocks if roles[index] or not roles[clocks[0]]]
-    found = [[index] for index in whole if spellings[index] is not Spelling.ELAPSED]
-    for number, clock in enumerate(clocks):
-        found.append([dates[min(number, len(dates) - 1)], clock] if dates else [clock])
-    found += [[index] for index in dates[len(clocks) :] if not clocks]
-    found.sort(key=lambda group: (roles[group[-1]] == "end", spellings[group[0]] is Spelling.CLOCK))
-    found += [[index] for index in whole if spellings[index] is Spelling.ELAPSED]
-    if hints.time_column:
-        chosen = _named(headings, hints.time_column)
-        if chosen is None:
-            return []
-        return [next((group for group in found if chosen in group), [chosen])]
-    ends = [
-        g for g in found[1:] if roles[g[-1]] == "end" or headings[g[-1]] == headings[found[0][-1]]
-    ]
-    return found[:1] + ends[:1]
-
-
-def _level_columns(
-    sheet: Sheet, headings: list[str], hints: Hints, vendor: Vendor, stamp: list[int]
-) -> list[Level]:
-    by_quantity: dict[str, list[Level]] = defaultdict(list)
-    for index, heading in enumerate(headings):
-        level = level_of(heading, index)
-        is_running = vendor.has_running_levels and not heading.strip().endswith("_dt")
-        if level and index not in stamp and not is_running:
-            by_quantity[level.quantity].append(level)
-    if hints.level_column:
-        chosen = _named(headings, hints.level_column)
-        if chosen is None:
-            return []
-        level = level_of(headings[chosen], chosen)
-        if level and level.quantity != "LAeq":
-            raise InputError(
-                f"{sheet.place(column=headings[chosen])} holds {level.quantity}. --level-column "
-                "must name the A-weighted equivalent level."
-            )
-        # With rivals for the column, the others may be another microphone's.
-        if level is None or len(by_quantity["LAeq"]) > 1:
-            by_quantity.clear()
-        by_quantity["LAeq"] = [replace(level, assumption=None) if level else Level(chosen, "LAeq")]
-    levels = []
-    for quantity, rivals in by_quantity.items():
-        best = [level for level in rivals if level.rank == max(r.rank for r in rivals)]
+def _levels(sheet: Sheet, header: Header, named: str | None, vendor: Vendor) -> dict[int, Level]:
+    """The best column for each quantity. One with an equal rival is not read."""
+    rivals: dict[str, dict[int, Level]] = defaultdict(dict)
+    running = set()
+    for index, level in enumerate(map(level_of, header.headings)):
+        if level and vendor.has_running_levels and not (level.is_the_rows_own or level.is_sampled):
+            running.add(level.quantity)
+        elif level:
+            rivals[level.quantity][index] = level
+    if named:
+        if (chosen := header.column(named)) is None:
+            return {}
+        if list(rivals["LAeq"]) != [chosen]:
+            rivals.clear()  # the others may be another microphone's
+        rivals["LAeq"] = {chosen: _named_level(sheet, header.headings[chosen])}
+    elif "LAeq" in running and "LAeq" not in rivals:
+        raise InputError(
+            f"{sheet.place()}: its LAeq runs from the start of the measurement, and is not each "
+            "row's own. Log LAeq_dt too, or take the meter's report."
+        )
+    levels = {}
+    for quantity, columns in rivals.items():
+        highest = max(level.preference for level in columns.values())
+        best = [index for index, level in columns.items() if level.preference == highest]
         if len(best) == 1:
-            levels.append(best[0])
+            levels[best[0]] = columns[best[0]]
         elif quantity == "LAeq":
-            names = " and ".join(f"{headings[r.index].strip()!r} ({r.index + 1})" for r in best[:2])
+            names = " and ".join(f"{header.headings[i]!r} ({i + 1})" for i in best[:2])
             raise InputError(
                 f"{sheet.place()}: the columns {names} could both be LAeq. Give --level-column."
             )
     return levels
 
 
-def _qualified(headings: list[str], above: list[str], vendor: Vendor) -> list[str]:
-    """Bands headed by a frequency alone have their quantity above them, or in the title."""
-    qualified = []
-    for heading, upper in zip_longest(headings, above[: len(headings)], fillvalue=""):
-        quantity = upper.strip() if re.fullmatch(r"L\w+", upper.strip()) else vendor.band_quantity
-        qualified.append(f"{quantity} {heading}" if is_number(heading) else heading)
-    return qualified
+def _named_level(sheet: Sheet, heading: str) -> Level:
+    level = level_of(heading) or Level("LAeq")
+    if level.quantity != "LAeq":
+        raise InputError(
+            f"{sheet.place(column=heading)} holds {level.quantity}. --level-column must name the "
+            "A-weighted equivalent level."
+        )
+    return replace(level, states_weighting=True)

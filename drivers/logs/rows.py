@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.logs.columns import Role, unit_s
+from drivers.logs.header import names_levels
 from drivers.logs.layout import Layout
-from drivers.logs.stamps import AmbiguousDate, Spelling, StampReader, spelling_of, stamp_getter
+from drivers.logs.stamps import DAY_S, AmbiguousDate, Spelling, StampReader, spelling_of
 from drivers.logs.vendors import parse_duration
 from drivers.recording import DateOrder
 from drivers.tables import Sheet
@@ -28,19 +30,23 @@ LINE, TIME, OFFSET, DURATION, FLAGS, LEVELS = range(6)
 _BATCH_ROWS, _BLOCK_CELLS = 500, 200_000
 _MOST_REMEMBERED = 50_000
 _NO_VALUE_BELOW_DB, _HIGHEST_DB = -99.0, 200.0
-_NOT_SET = re.compile(r"[-/ ]*|-+/.*|0+(\.0*)?|no|false|нет|ok", re.IGNORECASE)
+_NOT_SET = re.compile(
+    r"[-–—/ ]*|-+/.*|[0:.,% ]+|no?|non|nein|false|ложь|нет|off|ok|n/a", re.IGNORECASE
+)
 
 
 class RowReader:
     def __init__(self, sheet: Sheet, layout: Layout, date_order: DateOrder | None) -> None:
         self.sheet, self.layout = sheet, layout
         self.skipped: Counter[str] = Counter()
-        self._indexes = [level.index for level in layout.levels]
-        self._indexes += layout.bands.indexes.values() if layout.bands else ()
+        self.cut_line: int | None = None
+        self._headings, self._indexes = layout.header.headings, layout.value_indexes
+        self._previous = [""] * len(self._headings)  # the last row of the batch before
         self._known_levels: dict[str, float] = {}
-        self._stamp_of = stamp_getter(layout.stamp)
-        self._stamps = StampReader(layout.spelling, date_order, self._all_stamps)
-        self._end_stamps = StampReader(layout.spelling, date_order, self._all_stamps)
+        self._stamp_of = layout.stamp.getter()
+        self._stamps = StampReader(layout.stamp.spelling, date_order, self._all_stamps)
+        self._end_stamps = StampReader(layout.stamp.spelling, date_order, self._all_stamps)
+        self._end_clocks = StampReader(Spelling.CLOCK, None, self._all_stamps)
 
     def blocks(self) -> Iterator[Floats]:
         """Small batches die young, which spares the garbage collector; blocks gather them."""
@@ -51,6 +57,11 @@ class RowReader:
     def _batches(self) -> Iterator[Floats]:
         rows = self._data_rows()
         while batch := list(islice(rows, _BATCH_ROWS)):
+            if self.sheet.is_cut_off(batch[-1][0]) and self._is_half_written(batch[-2:]):
+                self.cut_line = batch.pop()[0]
+                if not batch:
+                    return
+            self._previous = batch[-1][1]
             lines, cells = zip(*batch, strict=True)
             stamps: Any = self._stamps.read_alike(list(map(self._stamp_of, cells)))
             if stamps is None:
@@ -59,6 +70,8 @@ class RowReader:
                 lines, stamps, cells = zip(*stamped, strict=True)
             block = np.full((len(lines), LEVELS + len(self._indexes)), np.nan)
             block[:, LINE], block[:, TIME:DURATION] = lines, stamps
+            if self.layout.stamp.spelling is Spelling.ELAPSED:
+                block[:, TIME] *= self.layout.stamp.unit_s
             for place, index in enumerate(self._indexes):
                 block[:, LEVELS + place] = self._levels(lines, cells, index)
             self._add_durations(block, lines, cells)
@@ -66,17 +79,30 @@ class RowReader:
             yield block
 
     def _data_rows(self) -> Iterator[NumberedRow]:
-        width, layout = len(self.layout.headings), self.layout
+        width, first_line = len(self._headings), self.layout.header.first_line
+        has_sections, in_summary = self.layout.vendor.has_sections, False
         for line, cells in self.sheet.rows():
-            if line < layout.first_line:
+            if line < first_line:
                 continue
-            if layout.vendor.ends_at_comment and cells[0].startswith("#"):
-                return
+            if has_sections and (in_summary or cells[0].startswith("#")):
+                if cells[0].startswith("#"):  # more rows may follow, as when logs are joined
+                    in_summary = not re.fullmatch(r"#.*Results( +L\w+)? *", cells[0], re.IGNORECASE)
+                continue
             if len(cells) < width:
                 cells += [""] * (width - len(cells))
             elif len(cells) > width and self.sheet.delimiter == "," and overflows(cells, width):
                 raise InputError(f"{self.sheet.place(line)}: {TOO_MANY_CELLS}")
             yield line, cells
+
+    def _is_half_written(self, last_rows: list[NumberedRow]) -> bool:
+        """Whether a last line stops before its last level is whole, as at a power cut."""
+        cells, index = last_rows[-1][1], max(self._indexes)
+        previous = last_rows[0][1] if len(last_rows) > 1 else self._previous
+        if any(map(str.strip, cells[index + 1 :])) or not is_number(previous[index]):
+            return False
+        text = cells[index].strip()
+        has_lost_a_digit = text.isdecimal() and 5 * int(text) < (cell_number(previous[index]) or 0)
+        return has_lost_a_digit or (not text and not is_total(cells) and index > min(self._indexes))
 
     def _all_stamps(self) -> Iterator[str]:
         return (self._stamp_of(cells) for _, cells in self._data_rows())
@@ -91,17 +117,23 @@ class RowReader:
             except AmbiguousDate as error:
                 raise InputError(f"{self.sheet.place(line)}: {error}") from None
             except ValueError:
-                if is_total(cells) or not any(is_number(cells[i]) for i in self._indexes):
-                    self.skipped["of units, text or totals"] += 1
-                elif cells[: len(self.layout.headings)] == self.layout.headings:
-                    self.skipped["that repeat the header"] += 1
-                else:
-                    raise self._bad(
-                        line, self.layout.stamp[-1], stamp_of(cells), "a time"
-                    ) from None
+                self.skipped[self._why_unstamped(line, cells)] += 1
+
+    def _why_unstamped(self, line: int, cells: list[str]) -> str:
+        """Raises InputError if the row cannot be passed over."""
+        if _filled(cells) == _filled(self.layout.header.cells):
+            return "that repeat the header"
+        if names_levels(cells):
+            raise InputError(
+                f"{self.sheet.place(line)}: a table with other columns starts here. Save each "
+                "table in a file of its own."
+            )
+        if is_total(cells) or not any(is_number(cells[index]) for index in self._indexes):
+            return "of units, text or totals"
+        raise self._bad(line, self.layout.stamp.index, self._stamp_of(cells), "a time") from None
 
     def _bad(self, line: int, index: int, text: str, what: str) -> InputError:
-        place = self.sheet.place(line, self.layout.headings[index])
+        place = self.sheet.place(line, self._headings[index])
         return InputError(
             f"{place}: {text.strip()[:40]!r} is not {what}. Mend it or delete the row."
         )
@@ -120,7 +152,7 @@ class RowReader:
         if (too_high := np.flatnonzero(levels_db > _HIGHEST_DB)).size:
             raise self._bad(lines[too_high[0]], index, texts[too_high[0]], "a level in decibels")
         levels_db[levels_db <= _NO_VALUE_BELOW_DB] = np.nan
-        if any(level.index == index for level in self.layout.levels):
+        if index in self.layout.levels:
             levels_db[levels_db == 0] = np.nan  # loggers write 0 while the meter is away
         return levels_db
 
@@ -128,37 +160,41 @@ class RowReader:
         self, block: Floats, lines: Sequence[int], cells: Sequence[list[str]]
     ) -> None:
         layout = self.layout
-        index = layout.end_stamp[-1] if layout.end_stamp else layout.roles.get("duration")
+        index = layout.end_stamp.index if layout.end_stamp else layout.roles.get(Role.DURATION)
         if index is None:
             return
-        text_of = stamp_getter(layout.end_stamp or [index])
-        unit_s = 60 if re.search("min|мин", layout.headings[index].lower()) else 1
+        text_of = layout.end_stamp.getter() if layout.end_stamp else itemgetter(index)
+        number_s = unit_s(self._headings[index]) or 1.0
         parse = cache(parse_duration)
         for row, text in enumerate(map(text_of, cells)):
             try:
                 if layout.end_stamp:
                     block[row, DURATION] = self._until(text, block[row, TIME], block[row, OFFSET])
                 elif text.strip():
-                    block[row, DURATION] = parse(text) * (1 if ":" in text else unit_s)
+                    block[row, DURATION] = parse(text) * (1 if ":" in text else number_s)
             except ValueError:
                 raise self._bad(lines[row], index, text, "an end or a duration") from None
 
     def _until(self, end_text: str, start_s: float, start_offset_s: float) -> float:
-        if self.layout.spelling is Spelling.CALENDAR and spelling_of(end_text) is Spelling.CLOCK:
-            end_text = f"1970-01-01 {end_text}"
+        if spelling_of(end_text) is Spelling.CLOCK:
+            return (self._end_clocks.read(end_text)[0] - start_s) % DAY_S
         end_s, offset_s = self._end_stamps.read(end_text)
         duration_s = end_s - start_s - float(np.nan_to_num(offset_s - start_offset_s))
-        return duration_s % 86_400 if duration_s < -43_200 else duration_s  # past midnight
+        return duration_s % DAY_S if duration_s < -DAY_S / 2 else duration_s  # past midnight
 
     def _add_flags(self, block: Floats, cells: Sequence[list[str]]) -> None:
-        def column(role: str, meaning: Callable[[str], int]) -> np.ndarray:
+        def column(role: Role, meaning: Callable[[str], int]) -> np.ndarray:
             index, meaning = self.layout.roles.get(role), cache(meaning)
             return np.array([0] if index is None else [meaning(row[index]) for row in cells])
 
-        flags = column("flags", _named_flags) | column("overload", _is_set) * Flag.OVERLOAD
-        block[:, FLAGS] = flags | column("under_range", _is_set) * Flag.UNDER_RANGE
-        invalid = np.broadcast_to(column("invalid", _is_set) > 0, len(block))
+        flags = column(Role.FLAGS, _named_flags) | column(Role.OVERLOAD, _is_set) * Flag.OVERLOAD
+        block[:, FLAGS] = flags | column(Role.UNDER_RANGE, _is_set) * Flag.UNDER_RANGE
+        invalid = np.broadcast_to(column(Role.INVALID, _is_set) > 0, len(block))
         block[invalid, LEVELS:] = np.nan
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [text.lower() for cell in cells if (text := cell.strip())]
 
 
 def _level(text: str) -> float:

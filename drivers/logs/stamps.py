@@ -7,8 +7,7 @@ from datetime import date
 from enum import Enum, auto
 from functools import lru_cache
 from itertools import chain
-from math import nan
-from operator import itemgetter
+from math import ceil, nan
 
 import numpy as np
 
@@ -23,7 +22,7 @@ _SERIAL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet counts days
 _CLOCK_START = re.compile(r"\d?\d:\d\d")
 _CLOCK = re.compile(
     r"(\d{1,2}):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d+))?)?\s*(?:([ap])\.?m\.?)?\s*"
-    r"(z|utc|gmt|msk|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?",
+    r"(z|utc|gmt|msk|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?\)?",
     re.IGNORECASE,
 )
 _ZONE_WORDS = {"z": "+0", "gmt": "+0", "utc": "+0", "msk": "+3"}
@@ -34,6 +33,7 @@ _MONTHS = (
 _MONTH_NUMBERS = {name: n for n, names in enumerate(_MONTHS, 1) for name in names.split()}
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/. ])(\d{1,2})\2(\d{1,4})")
 _MOST_REMEMBERED = 100_000
+_LONGEST_STAMP = 80
 
 
 class Spelling(Enum):
@@ -48,14 +48,17 @@ class AmbiguousDate(ValueError):
     pass
 
 
+@lru_cache(4096)
 def spelling_of(text: str, counts_seconds: bool = False) -> Spelling | None:
     text = text.strip()
+    if len(text) > _LONGEST_STAMP:
+        return None
     if _CLOCK.fullmatch(text):
         return Spelling.CLOCK
     try:
         number = parse_number(text)
     except ValueError:
-        day, clock = _split(text)
+        day, clock = split_stamp(text)
         fits = _date_parts(day) and (not clock or _CLOCK.fullmatch(clock.strip()))
         return Spelling.CALENDAR if fits else None
     if number > 5e8:
@@ -65,14 +68,15 @@ def spelling_of(text: str, counts_seconds: bool = False) -> Spelling | None:
     return Spelling.SERIAL if 30_000 < number < 80_000 and not counts_seconds else Spelling.ELAPSED
 
 
-def _split(text: str) -> tuple[str, str]:
+def split_stamp(text: str) -> tuple[str, str]:
+    """The date, and the time of day."""
     found = _CLOCK_START.search(text)
     return (text[: found.start()], text[found.start() :]) if found else (text, "")
 
 
 def _date_parts(text: str) -> tuple[int, int, int, DateOrder | None] | None:
     """Three numbers, and their order where the spelling settles it."""
-    text = unicodedata.normalize("NFKC", text).casefold().strip().removesuffix("t").strip(" ,_г.")
+    text = unicodedata.normalize("NFKC", text).casefold().strip().removesuffix("t").strip(" ,_г.(")
     if found := _NUMERIC_DATE.fullmatch(text):
         order: DateOrder | None = (
             "ymd" if len(found[1]) == 4 else "dmy" if found[2] == "." else None
@@ -82,7 +86,8 @@ def _date_parts(text: str) -> tuple[int, int, int, DateOrder | None] | None:
         return int(found[1]), int(found[2]), int(found[3]), "ymd"
     numbers = re.findall(r"\d+", text)
     months = [_MONTH_NUMBERS.get(word[:3]) for word in re.findall(r"[^\W\d]+", text)]
-    if len(numbers) == 2 and (month := next(filter(None, months), None)) and len(text) < 40:
+    has_day_and_year = len(numbers) == 2 and max(map(len, numbers)) > 1  # unlike "1/3 Oct"
+    if has_day_and_year and (month := next(filter(None, months), None)) and len(text) < 40:
         return int(numbers[0]), month, int(numbers[1]), "ymd" if len(numbers[0]) == 4 else "dmy"
     return None
 
@@ -102,14 +107,14 @@ class StampReader:
         self._spelling, self._order, self._all_stamps = spelling, order, all_stamps
         self._days: dict[str, float] = {}
         self._clocks: dict[str, tuple[float, float]] = {"": (0.0, nan)}
-        self._last_clock_s: float | None = None
+        self._last_s: float | None = None
         self.read = self._calendar if spelling is Spelling.CALENDAR else self._dateless
 
     def read_alike(self, texts: list[str]) -> Floats | None:
         """Many stamps at once, a row each. None unless all are laid out as the first one is."""
         if self._spelling is not Spelling.CALENDAR:
             return None
-        cut = len(_split(texts[0])[0])
+        cut = len(split_stamp(texts[0])[0])
         days, clocks = [text[:cut] for text in texts], [text[cut:] for text in texts]
         try:
             pairs = [self._clocks.get(clock) or self._clock(clock) for clock in clocks]
@@ -118,12 +123,26 @@ class StampReader:
             return None
         stamps = np.fromiter(chain.from_iterable(pairs), np.float64).reshape(-1, 2)
         stamps[:, 0] += np.fromiter(map(days_s.__getitem__, days), np.float64)
+        self._last_s = float(stamps[-1, 0])
         return stamps
 
     def _calendar(self, text: str) -> tuple[float, float]:
-        day, clock = _split(text)
+        day, clock = split_stamp(text)
         clock_s, offset_s = self._clocks.get(clock) or self._clock(clock)
-        return self._known_day_s(day) + clock_s, offset_s
+        if clock and not day.strip() and self._last_s is not None:  # written once for its rows
+            return self._next_after_last(clock_s), offset_s
+        self._last_s = self._known_day_s(day) + clock_s
+        return self._last_s, offset_s
+
+    def _next_after_last(self, clock_s: float) -> float:
+        """A time of day, on the day of the last stamp or, past midnight, on the next."""
+        if self._last_s is not None:
+            days = (self._last_s - clock_s) / DAY_S
+            clock_s += DAY_S * (
+                round(days) if self._spelling is Spelling.CLOCK else ceil(days - 0.1)
+            )
+        self._last_s = clock_s
+        return clock_s
 
     def _known_day_s(self, day: str) -> float:
         if day not in self._days:
@@ -132,12 +151,7 @@ class StampReader:
 
     def _dateless(self, text: str) -> tuple[float, float]:
         if self._spelling is Spelling.CLOCK:
-            clock_s = self._clock(text)[0]
-            # Midnight has passed when the clock falls back by over half a day.
-            if self._last_clock_s is not None:
-                clock_s += DAY_S * round((self._last_clock_s - clock_s) / DAY_S)
-            self._last_clock_s = clock_s
-            return clock_s, nan
+            return self._next_after_last(self._clock(text)[0]), nan
         number = parse_number(text)
         if self._spelling is Spelling.UNIX:
             return self._in_range(number / 1000 if number > 1e11 else number), 0.0
@@ -187,11 +201,13 @@ class StampReader:
         """Look through the file for a day past the 12th."""
         last_day, all_alike = None, True
         for stamp in self._all_stamps():
-            day = _split(stamp)[0]
+            day = split_stamp(stamp)[0]
             if day != last_day and (parts := _date_parts(last_day := day)) and not parts[3]:
                 first, second, year, _ = parts
-                if year >= 1000 and max(first, second) > 12:
-                    return "dmy" if first > 12 else "mdy"
+                if second > 12:
+                    return "mdy"
+                if first > 12 and year >= 1000:  # 14/03/26 may also start with its year
+                    return "dmy"
                 all_alike &= first == second and year >= 1000
         if all_alike:
             return "dmy"
@@ -199,12 +215,3 @@ class StampReader:
             f"the order of day, month and year in {example.strip()!r} cannot be told. Give "
             "--date-order dmy, mdy or ymd."
         )
-
-
-def stamp_getter(indexes: list[int]) -> Callable[[list[str]], str]:
-    """What takes the stamp from a row, where it may be a date and a time of day."""
-    if len(indexes) == 1:
-        return itemgetter(indexes[0])
-    day, clock = indexes
-    # A spreadsheet keeps a date as its midnight.
-    return lambda cells: f"{cells[day].removesuffix(' 00:00:00')} {cells[clock]}"

@@ -1,20 +1,17 @@
 """From stamped rows to rows in order, each with its UTC start and its length."""
 
 import tempfile
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.logs.rows import DURATION, LEVELS, LINE, OFFSET, TIME
+from drivers.logs.steps import BINARY_STEPS_S, JITTER, LONGEST_STEP_S, Stretch
 from drivers.tables import Sheet
 from dsp.arrays import Floats
 
-SHORTEST_STEP_S, LONGEST_STEP_S = 0.01, 3600.0
 MOST_CELLS_TO_SORT = 5_000_000
-_JITTER = 1.5  # a row lasts until the next one if that comes within this many steps
-_BINARY_STEPS_S = (1 / 16, 1 / 8)  # loggers cut their stamps to hundredths
 
 
 class Spool:
@@ -23,7 +20,6 @@ class Spool:
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._positions: list[int] = []
-        self._steps: Counter[float] = Counter()
         self._last_s: list[float] = []
         self._cells = self._forward = self._backward = 0
         self.share_replayed = 0.0
@@ -36,8 +32,6 @@ class Spool:
         steps_s = np.diff(np.concatenate([self._last_s, times_s]))
         self._forward += int((steps_s > 0).sum())
         self._backward += int((steps_s < 0).sum())
-        sizes_s, counts = np.unique(np.abs(steps_s[steps_s != 0]).round(4), return_counts=True)
-        self._steps.update(dict(zip(sizes_s.tolist(), counts.tolist(), strict=True)))
         self._last_s, self._cells = [times_s[-1]], self._cells + block.size
         self._positions.append(self._file.tell())
         np.save(self._file, block)
@@ -45,16 +39,6 @@ class Spool:
     @property
     def can_be_sorted(self) -> bool:
         return min(self._forward, self._backward) > 0 and self._cells <= MOST_CELLS_TO_SORT
-
-    def step_s(self) -> float | None:
-        """The mean of the short steps: gaps only ever lengthen one."""
-        if not self._steps:
-            return None
-        sizes_s, counts = np.array(sorted(self._steps.items())).T
-        quartile_s = sizes_s[np.searchsorted(np.cumsum(counts), counts.sum() / 4)]
-        usual = (sizes_s > quartile_s / _JITTER) & (sizes_s < quartile_s * _JITTER)
-        step_s = float(np.average(sizes_s[usual], weights=counts[usual]))
-        return next((s for s in _BINARY_STEPS_S if abs(step_s - s) < 0.02 * s), round(step_s, 4))
 
     def replay(self) -> Iterator[Floats]:
         """Oldest first, also if the file has the newest first."""
@@ -66,15 +50,23 @@ class Spool:
 
 
 class Timeline:
-    def __init__(self, sheet: Sheet, step_s: float | None, stamps_end: bool) -> None:
-        self._sheet, self._step_s, self._stamps_end = sheet, step_s, stamps_end
+    def __init__(
+        self, sheet: Sheet, step_s: float | None, stretches: list[Stretch], stamps_end: bool
+    ) -> None:
+        self._sheet, self.step_s, self._stamps_end = sheet, step_s, stamps_end
+        self._stretches = np.array([(-1, -1, np.nan), *stretches]).T
         self.repeats = self.gaps = self.rows = 0
 
-    def place(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
-        """Takes blocks with UTC stamps; gives them with TIME as the start and DURATION filled."""
+    def place(self, blocks: Iterable[Floats], opening_s: float) -> Iterator[Floats]:
+        """Takes blocks with UTC stamps; gives them with TIME as the start and DURATION filled.
+
+        A first row that is stamped at its end starts no earlier than `opening_s`.
+        """
         held: Floats | None = None  # the last row waits to learn what follows it
         before_s = -np.inf
         for block in blocks:
+            if held is None and 0.001 < block[0, TIME] - opening_s < (self.step_s or 0):
+                before_s = opening_s
             rows = self._without_repeats(block if held is None else np.vstack([held, block]))
             held = rows[-1:].copy()
             if len(rows) > 1:
@@ -85,8 +77,8 @@ class Timeline:
             yield self._timed(held, before_s, np.inf)
 
     def _without_repeats(self, rows: Floats) -> Floats:
-        if self._step_s in _BINARY_STEPS_S:
-            grid_s = np.round(rows[:, TIME] / self._step_s) * self._step_s
+        if self.step_s in BINARY_STEPS_S:
+            grid_s = np.round(rows[:, TIME] / self.step_s) * self.step_s
             rows[:, TIME] = np.where(np.abs(grid_s - rows[:, TIME]) < 0.0101, grid_s, rows[:, TIME])
         steps_s = np.diff(rows[:, TIME])
         if (back := np.flatnonzero(steps_s < 0)).size:
@@ -116,8 +108,8 @@ class Timeline:
         else:
             room_s = np.diff(stamps_s, append=after_s)
         stated = ~np.isnan(rows[:, DURATION])
-        step_s = self._step_s or np.nan
-        follows = room_s <= _JITTER * step_s
+        step_s = self._steps_s(rows[:, LINE])
+        follows = room_s <= JITTER * np.fmax(step_s, self.step_s or np.nan)
         durations_s = np.where(stated, rows[:, DURATION], np.where(follows, room_s, step_s))
         self._check(rows, durations_s, room_s)
         rows[:, DURATION] = np.minimum(durations_s, room_s)
@@ -126,13 +118,24 @@ class Timeline:
         self.gaps += int((~follows & ~stated & np.isfinite(room_s)).sum())
         return rows
 
+    def _steps_s(self, lines: Floats) -> Floats:
+        first_lines, last_lines, steps_s = self._stretches
+        later = np.searchsorted(first_lines, lines, "right") - 1
+        # The row where two stretches meet may have the longer step; its neighbour bounds it.
+        own_s = [
+            np.where(lines <= last_lines[n], steps_s[n], np.nan)
+            for n in (later, np.maximum(later - 1, 0))
+        ]
+        longer_s = np.fmax(*own_s)
+        return np.where(np.isnan(longer_s), self.step_s or np.nan, longer_s)
+
     def _check(self, rows: Floats, durations_s: Floats, room_s: Floats) -> None:
         faults = {
             "how long this row lasts cannot be told. Add a duration_s column": np.isnan(
                 durations_s
             ),
             "this row does not last between 0 and an hour. Log in steps of an hour or less": (
-                (durations_s <= 0) | (durations_s > _JITTER * LONGEST_STEP_S)
+                (durations_s <= 0) | (durations_s > JITTER * LONGEST_STEP_S)
             ),
             "this row overlaps its neighbour. Mend the times or the durations": (
                 durations_s > room_s + np.clip(durations_s / 100, 0.002, 1)

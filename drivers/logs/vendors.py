@@ -22,8 +22,9 @@ class Vendor:
     zone: tzinfo | None = None
     stamps_end: bool = False
     step_s: float | None = None
+    start_clock_s: float | None = None  # the first row may be shorter than the step
     has_running_levels: bool = False  # only the columns marked _dt are the interval's own
-    ends_at_comment: bool = False  # a summary follows the rows, shaped like them
+    has_sections: bool = False  # a line with # ends the rows; a summary shaped like them follows
     band_quantity: str = ""  # of bands headed by their frequency alone
     # Extremes known only for the whole measurement: quantity, level, and the clock's time of it.
     extremes: list[tuple[str, float, float]] = field(default_factory=list)
@@ -34,47 +35,64 @@ def recognise(
 ) -> Vendor:
     title = "\n".join("\t".join(cells) for cells in preamble)
     names = {heading.strip().lower() for heading in headings}
-    if title.startswith("XL2"):
-        return _nti_xl2(title)
+    has_own_levels = any(re.match(r"l\w+_dt\b", name) for name in names)
+    if re.search(r"^XL2 .*(Logging|Reporting)", title, re.I | re.M) or (
+        has_own_levels and "timer" in {name.split(" ")[0] for name in names}
+    ):
+        return _nti_xl2(title, is_log=has_own_levels or "logging" in title.lower())
     if "record type" in names:
         return _larson_davis(sheet, book)
     if "markers" in names and (found := re.search(r"\((\d+)-\d\).*\tProfile", title)):
         return Vendor("Norsonic profile", "Norsonic", found[1])
-    if any(re.fullmatch(r"leq db ?-[acz]", name) for name in names) and title:
+    if any(re.fullmatch(r"leq db ?-[acz].*", name) for name in names) and title:
         return Vendor("Convergence Instruments log", "Convergence Instruments")
     if {"date", "time"} <= names and ({"laeqi", "lzpeak"} <= names or {"6.3hz", "1khz"} <= names):
         return Vendor("Cirrus export", "Cirrus")
     return Vendor()
 
 
-def _nti_xl2(title: str) -> Vendor:
+def _nti_xl2(title: str, is_log: bool) -> Vendor:
     def find(pattern: str) -> str | None:
-        found = re.search(pattern, title)
+        found = re.search(pattern, title, re.IGNORECASE)
         return found[1] if found else None
 
-    zone, step = find(r"Time Zone:\s*(UTC[+-]\d\d:\d\d)"), find(r"Log-Interval:\s*([\d:.]+)")
-    is_log = "Logging" in title.partition("\n")[0]
+    zone, step = (
+        find(r"Time Zone:\s*(UTC[+-]\d\d:\d\d)"),
+        find(r"Log-Interval:\s*(\d+:\d\d:\d\d(?:[.,]\d+)?)"),
+    )
+    start = find(r"Start:\s*(\d{4}-\d\d-\d\d,?\s+\d\d:\d\d:\d\d)")
     return Vendor(
         f"NTi XL2 {'log' if is_log else 'report'}",
         "NTi Audio XL2",
-        find(r"XL2, SNo\. ([\w-]+)"),
+        find(r"XL2,?\s+SNo\. ([\w-]+)"),
         find(r"FW([\d.]+)"),
         1 if "Type Approved" in title or "M2230" in title else None,
         zone=find_zone(zone) if zone else None,
         stamps_end=is_log,
-        step_s=parse_duration(step) if step else None,
+        step_s=parse_duration(step.replace(",", ".")) if step else None,
+        start_clock_s=_clock_s(start or ""),
         has_running_levels=is_log,
-        ends_at_comment=True,
-        band_quantity=find(r"# RTA.*Results +(L\w+)") or "",
+        has_sections=True,
+        band_quantity=find(r"# RTA.*Results\s+(L\w+)") or "",
     )
 
 
 def parse_duration(text: str) -> float:
     """Seconds from a number or from hh:mm:ss. Raises ValueError."""
-    parts = [cell_number(part) for part in text.split(":")]
+    if found := re.fullmatch(r"(\d+)d (.+)", text.strip()):
+        return 86_400 * int(found[1]) + parse_duration(found[2])
+    parts = [cell_number(part) for part in text.strip("() ").split(":")]
     if len(parts) not in (1, 3) or None in parts:
         raise ValueError(f"{text!r} is not a duration")
     return sum((part or 0.0) * 60.0**place for place, part in enumerate(reversed(parts)))
+
+
+def _clock_s(text: str) -> float | None:
+    try:
+        moment = datetime.fromisoformat(" ".join(text.replace(",", " ").split()))
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=UTC).timestamp()
 
 
 def _larson_davis(sheet: Sheet, book: Sequence[Sheet]) -> Vendor:
@@ -84,12 +102,9 @@ def _larson_davis(sheet: Sheet, book: Sequence[Sheet]) -> Vendor:
     for cells, below in pairwise(rows):
         # The columns are A, C and Z, and the row below has the times.
         name = re.fullmatch("L[?ω]([FSI]max|Fmin)", cells[0])
-        if name and min(len(cells), len(below)) > 1:
-            time = re.fullmatch(r"(\d{4})-(\d\d)-(\d\d) +(\d\d):(\d\d):(\d\d)", below[1])
-            if time and is_number(cells[1]):
-                year, month, day, hour, minute, second = map(int, time.groups())
-                clock_s = datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
-                extremes.append((f"LA{name[1]}", cell_number(cells[1]) or 0.0, clock_s))
+        clock_s = _clock_s(below[1]) if name and min(len(cells), len(below)) > 1 else None
+        if name and clock_s and is_number(cells[1]):
+            extremes.append((f"LA{name[1]}", cell_number(cells[1]) or 0.0, clock_s))
     return Vendor(
         "Larson Davis time history",
         f"Larson Davis {meter[1]}" if meter else "Larson Davis",

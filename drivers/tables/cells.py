@@ -35,6 +35,12 @@ def is_total(cells: Sequence[str]) -> bool:
     return any(_TOTAL.match(cell) for cell in cells)
 
 
+def numbers_the_columns(cells: Sequence[str]) -> bool:
+    """Forms number their columns in a row under the headings."""
+    filled = [text for cell in cells if (text := cell.strip())]
+    return len(filled) > 2 and all(text == str(n) for n, text in enumerate(filled, 1))
+
+
 def overflows(cells: Sequence[str], width: int) -> bool:
     """Whether numbers stand beyond the header, as when a decimal comma splits a cell."""
     return any(map(is_number, cells[width:]))

@@ -13,6 +13,7 @@ from drivers.text import open_text
 NumberedRow = tuple[int, list[str]]
 
 LONGEST_LINE = 100_000
+MOST_COLUMNS = 2000  # those beyond are passed over, in a workbook too
 MOST_LINES_IN_A_CELL = 30
 _SAMPLE_LINES = 400
 _BLANK = " \t\n\u00a0\ufeff\x1a"
@@ -21,11 +22,16 @@ _BLANK = " \t\n\u00a0\ufeff\x1a"
 class DelimitedFile:
     def __init__(self, path: Path) -> None:
         self.path, self._size, self._read = path, path.stat().st_size, 0
+        self._open_line = 0
         sample = [line for _, line in islice(self._lines(), _SAMPLE_LINES) if line.strip(_BLANK)]
         text = "".join(sample)[:20_000]
         if len(re.findall("[\x01-\x08\x0e-\x19\ufffd]", text)) > len(text) / 20:
             raise InputError(f"{path} is neither text nor XLSX. Export it as CSV or XLSX.")
         self.delimiter = _find_delimiter(sample)
+
+    def is_cut_off(self, line: int) -> bool:
+        """Whether a line that has been read is the last one, and has no line end."""
+        return line == self._open_line
 
     def share_read(self) -> float:
         return self._read / self._size
@@ -38,16 +44,18 @@ class DelimitedFile:
             if '"' in line:
                 yield number, self._split_quoted(number, line, lines)
             elif number > 1 or not line.lower().startswith("sep="):
-                yield number, line.rstrip("\n").split(delimiter)
+                yield number, line.rstrip("\n").split(delimiter, MOST_COLUMNS)
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         with open_text(self.path) as file:
             for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), ""), 1):
-                if len(line) == LONGEST_LINE and line.strip("\0"):
-                    raise InputError(
-                        f"{self.path}, line {number} is longer than the limit of {LONGEST_LINE} "
-                        "characters. Export the table as CSV or XLSX."
-                    )
+                if line[-1] != "\n":
+                    self._open_line = number
+                    if len(line) == LONGEST_LINE and len(line.rstrip("\0")) == LONGEST_LINE:
+                        raise InputError(
+                            f"{self.path}, line {number} is longer than the limit of "
+                            f"{LONGEST_LINE} characters. Export the table as CSV or XLSX."
+                        )
                 if not number % 4096:
                     self._read = file.buffer.tell()
                 if not line.startswith("```"):  # a fence left from copying
@@ -61,7 +69,7 @@ class DelimitedFile:
         for _ in range(MOST_LINES_IN_A_CELL):
             cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True))
             if not cells[-1].endswith("\n"):
-                return cells
+                return cells[:MOST_COLUMNS]
             more = next(lines, None)
             if more is None or len(text) + len(more[1]) > LONGEST_LINE:
                 break

@@ -18,6 +18,7 @@ class Sheet:
     rows: Callable[[], Iterator[NumberedRow]]
     share_read: Callable[[], float]
     delimiter: str | None = None
+    is_cut_off: Callable[[int], bool] = lambda _line: False
 
     def place(self, line: int | None = None, column: str | None = None) -> str:
         parts = [
@@ -47,7 +48,7 @@ def read_sheets(path: Path) -> Iterator[list[Sheet]]:
             yield [Sheet(path, page.name, page.rows, page.share_read) for page in pages]
     else:
         text = DelimitedFile(path)
-        yield [Sheet(path, None, text.rows, text.share_read, text.delimiter)]
+        yield [Sheet(path, None, text.rows, text.share_read, text.delimiter, text.is_cut_off)]
 
 
 def read_rows(path: Path) -> Iterator[NumberedRow]:

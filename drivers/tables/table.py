@@ -7,7 +7,14 @@ from itertools import islice, zip_longest
 from pathlib import Path
 
 from drivers.errors import InputError
-from drivers.tables.cells import TOO_MANY_CELLS, cell_number, is_number, is_total, overflows
+from drivers.tables.cells import (
+    TOO_MANY_CELLS,
+    cell_number,
+    is_number,
+    is_total,
+    numbers_the_columns,
+    overflows,
+)
 from drivers.tables.delimited import NumberedRow
 from drivers.tables.headings import match_headings, plain
 from drivers.tables.sheets import Sheet, read_sheets
@@ -146,8 +153,6 @@ def _data_rows(sheet: Sheet, header: _Header) -> Iterator[NumberedRow]:
         filled = [cell for cell in cells if cell]
         if line <= header.line or is_total(filled[:1]) or list(map(plain, filled)) == heading:
             continue
-        # Forms number their columns in a row under the headings.
-        numbering = len(filled) > 2 and filled == [str(n + 1) for n in range(len(filled))]
-        if started or not (numbering or all(map(_UNIT.fullmatch, filled))):
+        if started or not (numbers_the_columns(filled) or all(map(_UNIT.fullmatch, filled))):
             started = True
             yield line, cells

@@ -12,11 +12,11 @@ from typing import Any
 import openpyxl
 
 from drivers.errors import InputError
-from drivers.tables.delimited import NumberedRow
+from drivers.tables.delimited import MOST_COLUMNS, NumberedRow
 
 LARGEST_UNPACKED_BYTES = 2 << 30
 LARGEST_OTHER_PART_BYTES = 100 << 20  # texts and styles are held in memory; sheets are streamed
-MOST_ROWS, MOST_COLUMNS = 1_048_576, 2000
+MOST_ROWS = 1_048_576
 
 
 class Page:

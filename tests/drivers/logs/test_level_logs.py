@@ -8,30 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from drivers.file import open_recording
 from drivers.logs.columns import level_of
-from drivers.recording import Hints
 from drivers.times import find_zone, format_time
-from dsp.intervals import Flag, Intervals
+from dsp.intervals import Flag
+from tests.support.logs import MOSCOW, read_file
 
-MOSCOW, ROME = find_zone("Europe/Moscow"), find_zone("Europe/Rome")
+ROME = find_zone("Europe/Rome")
 START_S = datetime(2026, 3, 14, 20, 59, 59, tzinfo=UTC).timestamp()
 CLEAN = "time,LAeq\n2026-03-14 23:59:59,50.5\n2026-03-15 00:00:00,61\n2026-03-15 00:00:01,52\n"
-
-
-def read_file(path, zone=MOSCOW, **hints):
-    recording = open_recording(path, Hints(zone, **hints))
-    parts = [reading for reading in recording.readings() if isinstance(reading, Intervals)]
-    return Intervals.join(parts), recording.findings
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, encoding="utf-8", **hints):
-        (tmp_path / "log.csv").write_bytes(text.encode(encoding))
-        return read_file(tmp_path / "log.csv", **hints)
-
-    return read_text
 
 
 def table(header, *stamps, delimiter=","):
@@ -53,6 +37,16 @@ def assert_is_the_clean_log(rows):
         CLEAN.replace("LAeq\n", "LAeq\n[local],[dB]\n"),
         "\n".join([CLEAN.split("\n")[0], *CLEAN.split("\n")[:0:-1]]),
         CLEAN + CLEAN,
+        "Start time,End time,LAeq\n2026-03-14 23:59:59,2026-03-15 00:00:02,57\n" + CLEAN,
+        table(
+            "Дата;Время;LAэкв\n1;2;3", "14.03.2026;23:59:59", ";0:00:00", ";0:00:01", delimiter=";"
+        ),
+        table("Date,Time,LAeq", "3/14/26,23:59:59", "3/15/26,00:00:00", "3/15/26,00:00:01"),
+        table("Time (UTC+1),LAeq", *(f"2026-03-14 {t}" for t in ("21:59:59", "22:00", "22:00:01"))),
+        table(
+            "Exported,Time,LAeq",
+            *(f"2026-04-01 10:00,{format_time(START_S + n, MOSCOW)[:19]}" for n in range(3)),
+        ),
         "Moment,Value\n" + CLEAN,
         CLEAN.replace("LAeq\n", "LAeq\n,dBA\n"),
         table(
@@ -107,6 +101,7 @@ def test_a_workbook_with_date_and_time_cells(tmp_path):
         (CLEAN.replace("time,LAeq", "when,mic 2"), {"level_column": "Mic 2"}),
         (CLEAN.partition("\n")[2], {"time_column": "1", "level_column": "2"}),
         (table("time_s,LAeq", "0", "1", "2"), {"start_s": START_S}),
+        (table("Time (ms),LAeq", "0", "1000", "2000"), {"start_s": START_S}),
         (table("Время,LAeq", "23:59:59", "00:00:00", "00:00:01"), {"start_s": START_S}),
         (table("Время,LAeq", "23:59:59", "00:00:00", "00:00:01"), {"start_s": START_S - 86_399}),
     ],
@@ -124,6 +119,12 @@ def test_options_fill_in_what_the_file_lacks(read, text, hints):
         ],
         *[(h, None) for h in ("LAeqI", "LAIeq", "LA90", 'LAeq5"', "LCeq-LAeq", "Lden", "Pressure")],
         *[(h, None) for h in ("LAE", "LZFmax", "Battery level", "L", "Max", "LCF", "Level dBC")],
+        *[(h, None) for h in ("Lat", "Lmax dB(Lin)", "LAeq Histogram (SR) [dB]", "Leq 63")],
+        *[(h, "LAeq") for h in ("LAeq (Ch1, P1) [dB]", "LAFeq", "dBA Leq", "LAeq,T", "Leq A")],
+        ("Эквивалентный уровень звука LАэкв, дБА", "LAeq"),
+        ("Максимальный уровень звука LAmax, дБА", "LAFmax"),
+        ("Lэкв, дБЛин", "LZeq"),
+        ("LCPKmax_dt", "LCpeak"),
         ("Leq dBC", "LCeq"),
         ("LСэкв", "LCeq"),
         ("LAS макс", "LASmax"),
@@ -131,7 +132,7 @@ def test_options_fill_in_what_the_file_lacks(read, text, hints):
     ],
 )
 def test_headings(heading, quantity):
-    level = level_of(heading, 0)
+    level = level_of(heading)
     assert (level and level.quantity) == quantity
 
 
@@ -185,6 +186,11 @@ def test_a_late_day_settles_the_order_of_early_dates(read):
         ("time,LAeq\n2026-03-14 10:00,50\n", MOSCOW, "how long this row lasts"),
         ("time,LAeq\n2026-03-14,50\n2026-03-15,50\n", MOSCOW, "an hour or less"),
         ("time,LAeq\n10:00:00,50\n10:00:01,50\n", MOSCOW, "--start"),
+        (
+            CLEAN * 2 + "time,LAFmax\n2026-03-15 00:01:00,70\n",
+            MOSCOW,
+            "line 9: .*other columns",
+        ),
         ("time,LAeq\n", MOSCOW, "no time history"),
     ],
 )
@@ -210,3 +216,58 @@ def test_any_damage_gives_ordered_rows_or_a_refusal(tmp_path_factory, junk, plac
         rows, _ = read_file(path)
         assert (rows.start_s[1:] >= rows.end_s[:-1] - 1e-6).all()
         assert (rows.level("LAeq") <= 200).all()
+
+
+def log_at(times_s, levels=None):
+    levels = [50] * len(times_s) if levels is None else levels
+    rows = (f"{START_S + time_s},{level}\n" for time_s, level in zip(times_s, levels, strict=True))
+    return "time,LAeq\n" + "".join(rows)
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize(
+    "lengths_s", [[1] * 400 + [60] * 10, [60] * 10 + [1] * 400, [60] * 400 + [1] * 10]
+)
+def test_rows_follow_a_step_that_changes(read, lengths_s, stamps):
+    ends_s = np.cumsum(lengths_s)
+    rows, findings = read(log_at(ends_s if stamps == "end" else ends_s - lengths_s), stamps=stamps)
+    assert rows.duration_s.tolist() == lengths_s
+    assert "The step changes" in findings.warnings[0]
+
+
+def test_lost_rows_are_no_change_of_step(read):
+    times_s = np.flatnonzero(np.random.default_rng(1).random(3000) > 0.2)
+    assert set(read(log_at(times_s))[0].duration_s) == {1}
+
+
+@pytest.mark.parametrize(("end", "count"), [("5", 2), ("52", 3), ("52.", 3), ("5\n", 3), ("", 2)])
+def test_a_half_written_last_line_is_left_out(read, end, count):
+    rows, findings = read(CLEAN.removesuffix("52\n") + end)
+    assert len(rows) == count
+    assert bool(findings.warnings) == (end == "5")
+
+
+def test_a_running_leq_is_pointed_out(read):
+    levels_db = np.random.default_rng(1).normal(55, 4, 100)
+    running_db = 10 * np.log10(np.cumsum(10 ** (levels_db / 10)) / np.arange(1, 101))
+    assert "runs from the start" in read(log_at(range(100), running_db.round(1)))[1].warnings[0]
+    for own_db in (levels_db, np.full(100, 94), np.linspace(40, 90, 100), np.linspace(90, 40, 100)):
+        assert read(log_at(range(100), own_db.round(1)))[1].warnings == []
+
+
+@pytest.mark.parametrize("dash", ["-", " – "])
+def test_a_span_of_hours_is_not_a_time_with_an_offset(read, dash):
+    spans = ("14.03.2026;22:00-23:00", "14.03.2026;23:00-00:00", "15.03.2026;0:00-0:30")
+    rows, _ = read(table("Дата;Время;LAэкв", *spans, delimiter=";").replace("-", dash))
+    assert format_time(rows.start_s[0], MOSCOW) == "2026-03-14T22:00:00+03:00"
+    assert rows.duration_s.tolist() == [3600, 3600, 1800]
+
+
+def test_a_row_of_units_gives_the_weighting(read):
+    text = "time,Leq,Leq,Lmax\n,dB(C),dB(A),dB(Z)\n" + "".join(
+        f"{START_S + n},70,50,90\n" for n in (0, 1)
+    )
+    assert {name: levels[0] for name, levels in read(text)[0].levels_db.items()} == {
+        "LCeq": 70,
+        "LAeq": 50,
+    }

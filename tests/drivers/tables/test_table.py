@@ -104,3 +104,8 @@ def test_any_damage_is_read_or_refused(tmp_path_factory, junk, place):
     path.write_bytes(CLEAN.encode()[:place] + junk + CLEAN.encode()[place:])
     with contextlib.suppress(InputError):
         assert all(level is None or abs(level) < float("inf") for *_, level in read(path))
+
+
+def test_a_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
+    (tmp_path / "t.csv").write_bytes("Скорость;Примечание\n60;а".encode() + b"\xb0\n")
+    assert read_table(tmp_path / "t.csv", {"speed": ["скорость"]}).rows[0].number("speed") == 60

@@ -1,0 +1,88 @@
+"""The columns of a log that hold its spectrum."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+from drivers.logs.columns import compact
+from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
+
+Weighting = Literal["A", "C", "Z"]
+
+_FREQUENCY = r"(?P<number>\d+(?:[.,]\d+)?)(?P<kilo>k)?(?:hz)?"
+_BAND = re.compile(
+    rf"""
+    (?P<width>1/[13])? (?:oct|octave)?
+    (?: l (?P<weighting>[aczf])? eq (?P<own>dt)? )?  # Norsonic's f is a band with no weighting
+    (?P<octave>octave)? [.,]? (?:db)?
+    {_FREQUENCY}
+    (?P<width_after>1/[13])?
+    (?: ,? db (?P<weighting_of_unit>[acz])? )?
+    """,
+    re.VERBOSE,
+)
+_OTHER_THAN_LEQ = re.compile(
+    r"max|min\b|peak|perc|макс|мин|пик|\bL[ACZf]?[FS]?(E\b|\d)", re.IGNORECASE
+)
+_WEIGHTINGS: dict[str | None, Weighting] = {"a": "A", "c": "C"}
+FEWEST_BANDS = 5
+
+
+@dataclass(frozen=True)
+class Bands:
+    are_octaves: bool
+    weighting: Weighting
+    indexes: dict[float, int]  # by nominal frequency
+
+
+def is_frequency(text: str) -> bool:
+    return bool(re.fullmatch(_FREQUENCY, compact(text)))
+
+
+def band_heading(group: str, frequency: str) -> str:
+    """One heading from a frequency and what stands above it."""
+    both = f"{group} {frequency}".strip()
+    if _BAND.fullmatch(compact(both)) or _OTHER_THAN_LEQ.search(group):
+        return both
+    weighted = re.search("l([ac])eq|db([ac])(?![a-z])", compact(group))
+    return f"L{(weighted[1] or weighted[2]).upper()}eq {frequency}" if weighted else frequency
+
+
+def find_bands(headings: Sequence[str]) -> Bands | None:
+    """The best set of band Leq columns: thirds before octaves, unweighted before weighted."""
+    groups: dict[tuple[str, Weighting, bool], list[tuple[float, int]]] = defaultdict(list)
+    for index, heading in enumerate(headings):
+        if found := _BAND.fullmatch(compact(heading)):
+            hz = round(float(found["number"].replace(",", ".")) * (1000 if found["kilo"] else 1), 1)
+            width = found["width"] or found["width_after"] or ("1/1" if found["octave"] else "")
+            weighting = _WEIGHTINGS.get(found["weighting"] or found["weighting_of_unit"], "Z")
+            if hz in THIRD_OCTAVES_HZ:
+                groups[width, weighting, bool(found["own"])].append((hz, index))
+    choices = [
+        ((not bands.are_octaves, weighting == "Z", is_the_rows_own), bands)
+        for (width, weighting, is_the_rows_own), columns in groups.items()
+        for bands in _spectra(columns, width, weighting)
+    ]
+    best = max((rank for rank, _ in choices), default=None)
+    winners = [bands for rank, bands in choices if rank == best]
+    return winners[0] if len(winners) == 1 else None  # of two alike, one may be of maxima
+
+
+def _spectra(columns: list[tuple[float, int]], width: str, weighting: Weighting) -> list[Bands]:
+    """A frequency that comes again opens another spectrum."""
+    runs: list[dict[float, int]] = [{}]
+    for hz, index in columns:
+        if hz in runs[-1] or (len(runs[-1]) >= FEWEST_BANDS and hz < min(runs[-1])):
+            runs.append({})
+        runs[-1][hz] = index
+    spectra = []
+    for run in (run for run in runs if len(run) >= FEWEST_BANDS):
+        has_neighbouring_thirds = any(high < 1.3 * low for low, high in pairwise(sorted(run)))
+        if width == "1/3" or has_neighbouring_thirds:
+            spectra.append(Bands(False, weighting, run))
+        elif run.keys() <= set(OCTAVES_HZ):
+            spectra.append(Bands(True, weighting, run))
+    return spectra
