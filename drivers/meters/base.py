@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 
 SILENCE_S = 5.0
 _SHORTEST_GAP_S = 0.05
+_LOST = "readings from the meter were lost or unusable"
 
 
 class MeterOptions(LinkOptions):
@@ -70,6 +71,11 @@ class Meter(LinkDriver[MeterOptionsT]):
         self._timeline = Timeline()
         self._end_s = -math.inf
         self._sampler: Sampler | None = None
+        self._hole_reason = _LOST  # if the next interval does not touch the last
+
+    @property
+    def _has_measured(self) -> bool:
+        return self._end_s > -math.inf
 
     def readings(self, stop: Event) -> Iterator[Reading]:
         unbroken, has_a_level = False, True
@@ -81,11 +87,11 @@ class Meter(LinkDriver[MeterOptionsT]):
                 unbroken = False
             elif isinstance(reading, Intervals):
                 if unbroken and reading.start_s[0] - self._end_s > _SHORTEST_GAP_S:
-                    yield Gap(self._end_s, "readings from the meter were lost or unusable")
+                    yield Gap(self._end_s, self._hole_reason)
                 if has_a_level and "LAeq" not in reading.levels_db:
                     _log.warning("%s: no LAeq is measured. Select A weighting", self.title)
                 unbroken, has_a_level = True, "LAeq" in reading.levels_db
-                self._end_s = float(reading.end_s[-1])
+                self._end_s, self._hole_reason = float(reading.end_s[-1]), _LOST
                 if self.options.simulated:
                     reading = reading.flagged(Flag.SIMULATED)
             yield reading
@@ -102,7 +108,7 @@ class Meter(LinkDriver[MeterOptionsT]):
         self,
         wire: Wire,
         next_samples: Callable[[], list[Sample]],
-        step_s: float,
+        step_s: float | None,
         instrument: Instrument | None = None,
     ) -> Iterator[Reading]:
         """Average samples into seconds. The instrument is named once it has shown itself."""
@@ -115,7 +121,7 @@ class Meter(LinkDriver[MeterOptionsT]):
                     yield instrument
                     instrument = None
                 yield from self._sampler.feed(samples, heard_s)
-            elif wire.now_s - heard_s > max(SILENCE_S, 3 * step_s):
+            elif wire.now_s - heard_s > max(SILENCE_S, 3 * self._sampler.step_s):
                 raise self._silent(wire)
 
     def _pending(self) -> Iterable[Reading]:

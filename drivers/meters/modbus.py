@@ -95,7 +95,8 @@ class Modbus(SampledMeter[ModbusOptions]):
         def next_samples() -> list[Sample]:
             wire.idle_to_next(self.options.interval)
             reply = wire.ask(request(self.options), lambda data: parse(data, self.options), 1.0)
-            if isinstance(reply, Refusal) and reply.code in _REFUSALS:
+            # Once it has given levels the map is right, and a refusal must not end the station.
+            if isinstance(reply, Refusal) and reply.code in _REFUSALS and not self._has_measured:
                 raise InputError(
                     f"{wire.name}: the sensor refuses the request (Modbus exception {reply.code})."
                     f" Set `{_REFUSALS[reply.code]}` as its data sheet says"

@@ -196,8 +196,8 @@ class NtiXl2(Meter[MeterOptions]):
         return duration_s, values
 
     def _check_licence(self, wire: Wire) -> None:
-        if self._end_s > -math.inf:
-            return  # it has given levels, so it has one
+        if self._has_measured:
+            return
         errors = _query(wire, "SYST:ERRO?", _parse_text) or ""
         if _NO_LICENCE in errors.replace(" ", "").split(","):
             raise _no_licence(wire)

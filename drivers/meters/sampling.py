@@ -1,8 +1,10 @@
 """Turns samples of a time-weighted level into one interval for each UTC second."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median_low
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from dsp.intervals import HISTORY_STEP_S, HISTORY_STEPS, NO_FLAGS, Flag, Interva
 # After a switch the detector still holds the old weighting's level for some time constants.
 _SETTLING_S = {"F": 0.5, "S": 3.0, "I": 3.0, None: 1.0}
 _SHORTEST_S = 0.001
+_GUESSED_STEP_S, _SHORTEST_STEP_S = 0.5, 0.01
 
 
 @dataclass(frozen=True)
@@ -41,14 +44,15 @@ class _Span:
 class Sampler:
     """Times come from the host. Samples count alike, since their spacing is the link's jitter."""
 
-    def __init__(self, step_s: float, start_s: float, announcement_s: float = 0.0) -> None:
-        """`step_s` is the usual time between samples; none is dated before `start_s`.
+    def __init__(self, step_s: float | None, start_s: float, announcement_s: float = 0.0) -> None:
+        """`step_s` is the usual time between samples, or None to learn it as they come.
 
+        No sample is dated before `start_s`.
         Samples wait `announcement_s`, for a meter that names a new mode only after using it.
         """
-        self._step_s = step_s
-        self._bridge_s = max(1.2, 2.2 * step_s)
-        self._unconfirmed = max(1, math.ceil(announcement_s / step_s))
+        self.step_s = step_s or _GUESSED_STEP_S
+        self._spacings_s: deque[float] | None = None if step_s else deque(maxlen=9)
+        self._unconfirmed = max(1, math.ceil(announcement_s / self.step_s))
         self._spans: list[_Span] = []
         self._last: Sample | None = None
         self._last_s = self._done_s = start_s
@@ -61,12 +65,13 @@ class Sampler:
         done: list[Intervals | Gap] = []
         start_s, now_s = self._last_s, max(now_s, self._last_s)
         # Many at once are a backlog that fills the time since the last. Few follow a real hole.
-        if (
-            self._last is None
-            or now_s - start_s > self._bridge_s + (len(samples) - 1) * self._step_s
-        ):
+        bridge_s = max(1.2, 2.2 * self.step_s) + (len(samples) - 1) * self.step_s
+        if self._last is None or now_s - start_s > bridge_s:
             done += self.flush()
-            start_s = max(start_s, now_s - len(samples) * min(self._step_s, HISTORY_STEP_S))
+            start_s = max(start_s, now_s - len(samples) * min(self.step_s, HISTORY_STEP_S))
+        if self._spacings_s is not None and self._last is not None:
+            self._spacings_s.append((now_s - self._last_s) / len(samples))
+            self.step_s = max(median_low(self._spacings_s), _SHORTEST_STEP_S)
         edges = np.linspace(start_s, now_s, len(samples) + 1).tolist()
         for sample, from_s, to_s in zip(samples, edges, edges[1:], strict=False):
             done += self._add(_Span(from_s, to_s, sample))
@@ -86,7 +91,7 @@ class Sampler:
         if before is not None and before.mode != sample.mode:
             del self._spans[-self._unconfirmed :]
             done += self.flush()
-            self._unsettled = math.ceil(_SETTLING_S[sample.time_weighting] / self._step_s)
+            self._unsettled = math.ceil(_SETTLING_S[sample.time_weighting] / self.step_s)
         if sample.held:
             if before is None or not before.held:
                 done.append(Gap(self._done_s, "the meter is on max or min hold"))

@@ -31,6 +31,7 @@ _LONE_LEVEL = re.compile(
 )
 _NOISE_BEFORE_DIGIT = re.compile(r"[\x00\x7f-\xff][.,]?[0-9]")
 _LONGEST_INTERVAL_S = 3600.0
+_POLL_STEP_S = 0.5
 
 
 def _check_bytes(text: str) -> str:
@@ -54,8 +55,9 @@ class TextLineOptions(MeterOptions):
     """Sent once on connecting, exactly as given."""
     poll: _Bytes | None = None
     """Sent for each reading, exactly as given: include its line end."""
-    interval: float = Field(0.5, ge=0.05, le=_LONGEST_INTERVAL_S)
-    """Seconds between polls, or between the lines of a meter that prints unasked."""
+    interval: float | None = Field(None, ge=0.05, le=_LONGEST_INTERVAL_S)
+    """Seconds between polls, 0.5 unless given. For a meter that prints unasked, the seconds
+    between its lines: needed only from 5 s up."""
     line_ends: _Bytes = "\r\n"
     """Each of these characters ends a line."""
     weighting: Weighting = "A"
@@ -141,7 +143,10 @@ class TextLine(Meter[TextLineOptions]):
 
     name = "text-line"
     title = "Text-line meter"
-    setup = "Check baud, framing, poll and line_ends; `station doctor --capture` shows its bytes"
+    setup = (
+        "Check baud, framing, poll, interval and line_ends; `station doctor --capture` shows its "
+        "bytes"
+    )
     options_type = TextLineOptions
     delivers = Delivers.SAMPLED_LP  # or true Leq, if the pattern says so
 
@@ -179,13 +184,13 @@ class TextLine(Meter[TextLineOptions]):
             backlog = lines.feed(opening)
         if options.start_command:
             wire.write(options.start_command.encode("latin-1"))
-        due_s = wire.now_s
+        due_s, step_s = wire.now_s, options.interval or _POLL_STEP_S
 
         def next_lines() -> list[str]:
             nonlocal due_s, backlog
             if options.poll and wire.now_s >= due_s:
                 wire.write(options.poll.encode("latin-1"))
-                due_s = max(due_s + options.interval, wire.now_s + options.interval / 2)
+                due_s = max(due_s + step_s, wire.now_s + step_s / 2)
             found, backlog = backlog + lines.feed(wire.read()), []
             return found
 
@@ -198,7 +203,7 @@ class TextLine(Meter[TextLineOptions]):
         instrument: Instrument | None,
     ) -> Iterator[Reading]:
         periods = Periods()
-        heard_s, usual_s = wire.now_s, self.options.interval
+        heard_s, usual_s = wire.now_s, self.options.interval or 0.0
         while not wire.stopping:
             readings = parsed()
             results = [each for each in readings if isinstance(each, Result)]
@@ -218,7 +223,7 @@ class TextLine(Meter[TextLineOptions]):
                 spans = periods.place(len(results), heard_s)
             for result, span in zip(results, spans, strict=True):
                 if span:
-                    usual_s = max(span[1], self.options.interval)
+                    usual_s = max(span[1], self.options.interval or 0.0)
                     yield Intervals.of(*span, result.levels_db, result.flags)
 
     def _silent(self, wire: Wire) -> DeviceLost:

@@ -1,5 +1,6 @@
 """A byte link to a device, and the conversation that a driver holds over it."""
 
+import math
 from collections.abc import Callable, Iterable
 from threading import Event
 from typing import Protocol, TypeVar
@@ -39,6 +40,7 @@ class Wire:
         self._stop = stop
         self._stopped_s: float | None = None
         self.asked_s = link.time_s  # when the last request was sent
+        self.heard_s = math.inf  # when the last bytes of its reply came, if any did
 
     @property
     def name(self) -> str:
@@ -73,15 +75,25 @@ class Wire:
         """Idle until the clock next shows a whole number of steps."""
         self.idle_until((self.now_s // step_s + 1) * step_s)
 
-    def ask(self, request: bytes, parse: Callable[[bytes], T | None], timeout_s: float) -> T | None:
-        """Send a request, and give `parse` all that has come since until it finds the reply."""
+    def ask(
+        self,
+        request: bytes,
+        parse: Callable[[bytes], T | None],
+        timeout_s: float,
+        quiet_s: float = math.inf,
+    ) -> T | None:
+        """Send a request, and give `parse` all that has come since until it finds the reply.
+
+        A reply that has begun and then pauses for `quiet_s` is given up as damaged.
+        """
         self.read()  # a late reply to an earlier request must not pass for this one's
         self.write(request)
         self.asked_s = self.now_s
-        deadline_s = self.now_s + timeout_s
+        self.heard_s = math.inf
         received = b""
-        while self.now_s < deadline_s:
+        while self.now_s < min(self.asked_s + timeout_s, self.heard_s + quiet_s):
             if data := self.read():
+                self.heard_s = self.now_s
                 received = (received + data)[-8192:]
                 if (reply := parse(received)) is not None:
                     return reply

@@ -18,6 +18,8 @@ from drivers.transports.serial_port import UsbAddress
 _INTERFACE = 0
 _VENDOR_REQUEST_IN = 0xC0
 _TRANSFER_TIMEOUT_MS = 500
+# pyusb raises the second for a device with no usable driver, and the third for a missing endpoint.
+_USB_ERRORS = (usb.core.USBError, NotImplementedError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def find_usb_devices() -> list[UsbAddress]:
 
 
 def _serial_number(device: Any) -> str | None:
-    with suppress(usb.core.USBError, ValueError, NotImplementedError):
+    with suppress(*_USB_ERRORS):
         return str(device.serial_number or "") or None
     return None
 
@@ -67,8 +69,8 @@ def _find(address: UsbAddress) -> Any:
     return devices[0]
 
 
-def _timed_out(error: OSError) -> bool:
-    return isinstance(error, usb.core.USBTimeoutError) or error.errno == errno.ETIMEDOUT
+def _timed_out(error: Exception) -> bool:
+    return isinstance(error, usb.core.USBError) and error.errno == errno.ETIMEDOUT
 
 
 class UsbLink:
@@ -84,7 +86,7 @@ class UsbLink:
         try:
             if endpoints:
                 self._claim()
-        except usb.core.USBError as error:
+        except _USB_ERRORS as error:
             self.close()
             raise self._lost(error) from error
         self.time_s = clock()
@@ -108,7 +110,7 @@ class UsbLink:
                 data = bytes(
                     self._device.read(self._endpoints.in_, self._endpoints.read_size, wait_ms)
                 )
-            except usb.core.USBError as error:
+            except _USB_ERRORS as error:
                 if not _timed_out(error):
                     raise self._lost(error) from error
         elif not data:
@@ -126,26 +128,31 @@ class UsbLink:
                         _VENDOR_REQUEST_IN, data[0], 0, 0, 200, _TRANSFER_TIMEOUT_MS
                     )
                 )
-        except usb.core.USBError as error:
+        except _USB_ERRORS as error:
             if not _timed_out(error):  # a lost request shows as a missing reply
                 raise self._lost(error) from error
         self.time_s = self._clock()
 
     def close(self) -> None:
-        with suppress(usb.core.USBError, NotImplementedError):
+        with suppress(*_USB_ERRORS):
             if self._detached:
                 usb.util.release_interface(self._device, _INTERFACE)
                 self._device.attach_kernel_driver(_INTERFACE)
         with suppress(usb.core.USBError):
             usb.util.dispose_resources(self._device)
 
-    def _lost(self, error: OSError) -> DeviceLost:
-        if error.errno in (errno.EACCES, errno.EPERM):
+    def _lost(self, error: Exception) -> DeviceLost:
+        code = getattr(error, "errno", None)
+        if isinstance(error, NotImplementedError):
+            cause = "libusb cannot open the device. On Windows, give it the WinUSB driver"
+        elif isinstance(error, ValueError):
+            cause = f"this is not a model that the driver knows ({error}). Check `driver`"
+        elif code in (errno.EACCES, errno.EPERM):
             cause = (
                 "no permission to open the device. Install the udev rules from deploy/udev, "
                 "join the group dialout and plug it in again"
             )
-        elif error.errno == errno.EBUSY:
+        elif code == errno.EBUSY:
             cause = "another program holds the device. Stop it first"
         else:
             cause = f"the device was unplugged or switched off ({error}). Check its cable"

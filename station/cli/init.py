@@ -71,7 +71,7 @@ def command(
     asks = driver is None and sys.stdin is not None and sys.stdin.isatty()
     _check_replacing(config_path, force, asks)
     keys = {"driver": driver, "port": port, "device": device, "full_scale": full_scale_db}
-    keys |= dict(map(first_config.parse_setting, settings))
+    others = dict(map(first_config.split_setting, settings))
     timezone = zone_name(zone) if zone else first_config.system_zone()
     if asks:
         from station.config.site import check_station_id
@@ -85,6 +85,8 @@ def command(
         mqtt = mqtt or click.prompt("MQTT broker (Enter for none)", "", show_default=False)
     if keys["driver"] is None:
         raise _no_driver()
+    for key, text in others.items():
+        keys[key] = first_config.setting_value(str(keys["driver"]), key, text)
     if timezone is None:
         raise InputError("This computer does not name its time zone. Give --timezone.")
 

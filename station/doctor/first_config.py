@@ -7,9 +7,10 @@ import socket
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from drivers.errors import InputError
+from drivers.registry import find_driver
 from drivers.times import find_zone, zone_name
 from station.config.file import Config, parse_config
 from station.files import replacing
@@ -31,17 +32,34 @@ def system_zone() -> str | None:
     return None
 
 
-def parse_setting(text: str) -> tuple[str, Any]:
-    """KEY=VALUE. The value is a number, a truth value or quoted text as in TOML, or plain text."""
+def split_setting(text: str) -> tuple[str, str]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not re.fullmatch("[a-z0-9_]+", key):
         raise InputError(f"--set: write {text!r} as KEY=VALUE, such as baud=19200")
-    with suppress(ValueError, RecursionError):
-        parsed = tomllib.loads(f"value = {value}")["value"]
-        is_digits_of_a_name = key in ("model", "serial_number") and not isinstance(parsed, str)
-        if isinstance(parsed, str | int | float) and not is_digits_of_a_name:
-            return key, parsed
     return key, value
+
+
+def setting_value(driver: str, key: str, text: str) -> str | float:
+    """A number, a truth value or quoted text as in TOML, or else the text as it is."""
+    with suppress(ValueError, RecursionError):
+        value = tomllib.loads(f"value = {text}")["value"]
+        if isinstance(value, str):
+            return value
+        # To TOML, the framing 8E1 and the serial number 1234 are numbers.
+        if isinstance(value, int | float) and not _takes_only_text(driver, key):
+            return value
+    return text
+
+
+def _takes_only_text(driver: str, key: str) -> bool:
+    def kinds(annotation: object) -> list[object]:
+        return [annotation, *(kind for part in get_args(annotation) for kind in kinds(part))]
+
+    try:
+        found = kinds(find_driver(driver.lower()).options_type.model_fields[key].annotation)
+    except KeyError:  # loading the configuration names the unknown driver or key
+        return False
+    return str in found and int not in found
 
 
 def write_config(path: Path, tables: dict[str, dict[str, Any]]) -> Config:

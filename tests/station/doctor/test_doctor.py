@@ -157,12 +157,12 @@ def test_init_writes_a_file_that_loads_whatever_the_text(cli):
         cli,
         *("--driver", "text-line", "--port", "COM3", "--source", "rail", "--distance", "7,5"),
         *("--set", "baud=19200", "--set", f"pattern={pattern}", "--set", r'poll="D\r"'),
-        *("--set", "serial_number=1234"),
+        *("--set", "serial_number=1234", "--set", "framing=7E2"),
     )
     config = load_config(Path("station.toml"))
     options = config.input.options
     assert (options.baud, options.pattern, options.poll) == (19200, pattern, "D\r")
-    assert options.serial_number == "1234"
+    assert (options.serial_number, options.framing) == ("1234", "7E2")
     assert (config.station.database, config.site.distance) == (Path("north.db"), 7.5)
 
 
@@ -241,5 +241,10 @@ def test_simulate_replaces_no_file(cli):
 
 def test_the_udev_rules_cover_every_usb_meter():
     rules = (Path(__file__).parents[3] / "deploy/udev/70-noise-station.rules").read_text()
-    granted = re.findall(r'idVendor}=="(\w+)", ATTR{idProduct}=="(\w+)", GROUP="dialout"', rules)
-    assert set(granted) == {(f"{each[1]:04x}", f"{each[2]:04x}") for each in USB_DEVICES.values()}
+    granted = re.findall(
+        r'idVendor}=="(\w+)"(?:, ATTR{idProduct}=="(\w+)")?, GROUP="dialout"', rules
+    )
+    assert set(granted) == {
+        (f"{vendor:04x}", "" if name == "svantek/usb" else f"{product:04x}")  # any Svantek
+        for name, (_, vendor, product, *_) in USB_DEVICES.items()
+    }
