@@ -10,9 +10,9 @@ from station.data.importing import (
     Imported,
     ImportOptions,
     import_files,
-    stated_zone,
     store_for_import,
 )
+from station.store.site import stated_zone
 
 
 @click.command("import")

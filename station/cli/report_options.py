@@ -51,13 +51,15 @@ data_options = _together(
         "--from",
         "from_text",
         metavar="TIME",
-        help="Start of the report. A date alone means the start of its day period.",
+        help="Start of the report. A date alone means 07:00 on it (the start of its day period), "
+        "not midnight.",
     ),
     click.option(
         "--to",
         "to_text",
         metavar="TIME",
-        help="Its end, itself left out: --from 2026-05-01 --to 2026-06-01 is May.",
+        help="End of the report. A date alone is itself left out: May is --from 2026-05-01 "
+        "--to 2026-06-01.",
     ),
     options.timezone,
     click.option("--exclude-weather", is_flag=True, help="Leave out minutes with wind or rain."),
@@ -119,6 +121,11 @@ rating_options = _together(
     ),
     options.distance,
     click.option(
+        "--height",
+        type=options.number("M", 0.1, 500),
+        help="Metres from the ground to the microphone.",
+    ),
+    click.option(
         "--operating-uncertainty",
         "operating_db",
         type=options.number("DB", 0, 20),
@@ -176,7 +183,7 @@ def _site(stored: "Site", given: dict[str, Any]) -> "Site":
         "periods": starts_for_evening(evening) if evening else starts,
         "name": given.pop("site_name"),
         "distance": given.pop("distance_m"),
-        **{key: given.pop(key, None) for key in ("source", "address", "organisation")},
+        **{key: given.pop(key, None) for key in ("source", "height", "address", "organisation")},
     }
     merged = stored.model_dump() | {key: value for key, value in changes.items() if value}
     return validate(Site, merged, Path("the options"))
@@ -197,6 +204,7 @@ def _choices(stored: "Site", given: dict[str, Any]) -> "Choices":
     from station.monitoring.setting import Choices
     from station.monitoring.verdict import FAULT_FLAGS, WEATHER_FLAGS
 
+    zone_given = bool(given.get("zone"))
     site = _site(stored, given)
     start_s, end_s = (_moment_s(given.pop(key, None), site) for key in ("from_text", "to_text"))
     if start_s is not None and end_s is not None and end_s <= start_s:
@@ -204,7 +212,7 @@ def _choices(stored: "Site", given: dict[str, Any]) -> "Choices":
     leave_out = WEATHER_FLAGS if given.pop("exclude_weather", False) else NO_FLAGS
     leave_out |= FAULT_FLAGS if given.pop("exclude_faults", False) else NO_FLAGS
     rest = {key: value for key, value in given.items() if value is not None}
-    return Choices(site, start_s, end_s, leave_out=leave_out, **rest)
+    return Choices(site, start_s, end_s, leave_out=leave_out, zone_given=zone_given, **rest)
 
 
 @contextmanager

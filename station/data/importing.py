@@ -26,13 +26,11 @@ from station.pipeline.storing import write_records
 from station.store import outbox
 from station.store.database import Store
 from station.store.intervals import Added, Overlap
-from station.store.site import read_site, save_site
+from station.store.site import ZONE_IS_BORROWED, read_site, save_site, stated_zone
 
 Progress = Callable[[float], None]
 
 _BATCH_INTERVALS = 600
-# Set while the site's zone is only an offset seen in a file, which may not hold all year.
-_ZONE_IS_BORROWED = "zone_is_borrowed"
 
 
 @dataclass(frozen=True)
@@ -83,10 +81,6 @@ def store_for_import(path: Path) -> Iterator[Store]:
         raise
 
 
-def stated_zone(store: Store) -> tzinfo | None:
-    return None if store.setting(_ZONE_IS_BORROWED) else read_site(store).zone
-
-
 def import_files(
     store: Store, paths: Sequence[Path], options: ImportOptions, progress: Progress = lambda _: None
 ) -> list[Imported]:
@@ -116,7 +110,7 @@ def _with_zone(store: Store, site: Site, given: tzinfo | None, results: list[Imp
             findings.note(f"Times were read in {given}; the database's zone stays {stated}.")
         return site
     name = given and zone_name(given)
-    store.save_setting(_ZONE_IS_BORROWED, name is None)
+    store.save_setting(ZONE_IS_BORROWED, name is None)
     if name is None:
         seen = {zone_name(r.findings.zone) for r in results if r.findings.zone}
         seen |= {site.timezone} if site.timezone else set()

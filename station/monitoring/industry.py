@@ -84,10 +84,8 @@ def rate_industry(modes: Sequence[Mode], method: Method) -> IndustryResults:
             [_mean([found[kind][n][which] for kind in kinds], weights) for n in range(3)]
             for which in (0, 1)
         )
-        one_date = len(kinds) == 1
-        return Rating(
-            method.judge_levels(levels), method.judge_maxima(maxima, one_date=one_date), {}
-        )
+        judged_maxima = method.judge_maxima(maxima, greatest=len(kinds) == 1)
+        return Rating(method.judge_levels(levels), judged_maxima, {})
 
     return IndustryResults(modes, {kind: rating([kind]) for kind in found}, rating(list(found)))
 

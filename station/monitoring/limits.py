@@ -25,9 +25,9 @@ Decibels = Annotated[float, Field(ge=0, le=200)]
 
 
 class Wording(Settings):
-    en: str = Field(max_length=500)
+    en: str = Field(min_length=1, max_length=500)
     """In English."""
-    ru: str = Field(max_length=500)
+    ru: str = Field(min_length=1, max_length=500)
     """In Russian."""
 
 

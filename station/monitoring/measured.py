@@ -27,6 +27,7 @@ _QUANTITIES = ("LAeq", "LAFmax", "LASmax", "LCpeak")
 _MOST_DATES_LISTED_IN_FULL = 800
 _SHORTEST_QUARTER_S = 89 * 86_400 - 3600
 _LONGEST_DATE_S = 25 * 3600
+_SHORTEST_SAMPLE_S = 3 * 86_400 - 3600  # 7.5: the least that may stand for a week
 _EDGE_S = 0.002
 
 
@@ -143,6 +144,7 @@ class Span:
     expected_s: Sequence[float]  # by period
     one_date: bool = False
     long_term: bool = False
+    mean_maxima: bool = False  # 5.4 averages them over a week; a shorter span takes the greatest
 
 
 @dataclass(frozen=True)
@@ -192,8 +194,10 @@ class Measured:
             rows = slice(row, row := row + len(list(dates)))
             edges = period_edges(first, last, calendar.zone, calendar.site.periods)
             expected_s = np.diff(edges).reshape(-1, 3).sum(axis=0).tolist()
-            long_term = edges[-1] - edges[0] >= _SHORTEST_QUARTER_S
-            spans.append(Span(name, first, last, rows, expected_s, first == last, bool(long_term)))
+            long_term = bool(edges[-1] - edges[0] >= _SHORTEST_QUARTER_S)
+            spans.append(
+                Span(name, first, last, rows, expected_s, first == last, long_term, first != last)
+            )
         return self._levels(spans)
 
     def overall(self) -> SpanLevels:
@@ -214,6 +218,7 @@ class Measured:
             np.maximum(held_s.sum(axis=0), once_s).tolist(),
             length_s <= _LONGEST_DATE_S,
             length_s >= _SHORTEST_QUARTER_S,
+            length_s >= _SHORTEST_SAMPLE_S,
         )
         return self._levels([span])[0]
 

@@ -24,7 +24,7 @@ UNKNOWN: ByPeriod = (math.nan, math.nan, math.nan)
 MIN_COVERAGE = 0.95  # this project's choice: the standard sets none
 MIN_REPEATS = 3  # GOST 31296.2
 RESIDUAL_UNCERTAINTY_DB = 2.0  # this project's choice: GOST 31296.2 gives no figure
-_SOURCE_HEIGHT_M, _USUAL_HEIGHT_M = 0.5, 4.0
+_SOURCE_HEIGHT_M, USUAL_HEIGHT_M = 0.5, 4.0
 _FIRST_ROW_SOURCES = ("road", "rail", "tram")
 
 
@@ -153,7 +153,7 @@ class Method:
         return Budget("budget", instrument_db, operating_db, weather_db, position_db, 0, repeats)
 
     def _weather_term_db(self) -> float:
-        distance_m, height_m = self.site.distance or 0.0, self.site.height or _USUAL_HEIGHT_M
+        distance_m, height_m = self.site.distance or 0.0, self.site.height or USUAL_HEIGHT_M
         matters = uncertainty.weather_matters(distance_m, _SOURCE_HEIGHT_M, height_m)
         return uncertainty.weather_term(distance_m) if matters else 0.0
 
@@ -178,11 +178,11 @@ class Method:
         return self._judge(estimates, limits_db, decimals)
 
     def judge_maxima(
-        self, estimates: Sequence[Estimate], decimals: int = 1, *, one_date: bool
+        self, estimates: Sequence[Estimate], decimals: int = 1, *, greatest: bool
     ) -> Indicators:
         """5.4: a date's combined maximum is the greatest of three; a longer span's is by (4)."""
         limits_db = self.territory.maximum_db if self.territory else UNKNOWN
-        return self._judge(estimates, limits_db, decimals, greatest=one_date)
+        return self._judge(estimates, limits_db, decimals, greatest=greatest)
 
     def judge_octave(
         self, estimates: Sequence[Estimate], octave_hz: float, decimals: int = 1

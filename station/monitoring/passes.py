@@ -81,6 +81,7 @@ class PassResults:
     timetable: Sequence[RatedTraffic]
     untimetabled: Sequence[PassType]
     overall: RatedTraffic
+    unlisted: Sequence[PassType]  # with no row of their own in the table of types
 
 
 def rate_passes(
@@ -119,7 +120,16 @@ def rate_passes(
         passes_db = to_level(energy / [period.measured_s or np.nan for period in whole.periods])
     violations = _violations(events, rules)
     return PassResults(
-        events, types, violations, whole, passes_db.tolist(), days, timetable, untimetabled, overall
+        events,
+        types,
+        violations,
+        whole,
+        passes_db.tolist(),
+        days,
+        timetable,
+        untimetabled,
+        overall,
+        [each for each in types if set(rules) - {ANY_TYPE} and each.key not in rules],
     )
 
 
@@ -206,7 +216,9 @@ class _Rater:
         low = bool(character.is_low_frequency(self.spectra_db).any())
         # Events keep octaves, which cannot show where a tone lies, so all of them are rated.
         tonal = any("tonal" in each.rule.characters for each in types)
-        self.octaves_hz = RATED_OCTAVES_HZ if tonal else sorted(character.octaves_to_rate((), low))
+        wanted_hz = RATED_OCTAVES_HZ if tonal else character.octaves_to_rate((), low)
+        measured = zip(RATED_OCTAVES_HZ, np.isfinite(self.spectra_db).any(axis=0), strict=True)
+        self.octaves_hz = [hz for hz, known in measured if known and hz in wanted_hz]
 
     def rate(
         self,
@@ -214,7 +226,7 @@ class _Rater:
         weights: Floats,
         doubts: Sequence[Doubts],
         *,
-        one_date: bool,
+        greatest: bool,
         long_term: bool = False,
     ) -> tuple[Floats, Rating]:
         """`counts` is day by type by period, and `weights` day by period."""
@@ -237,7 +249,7 @@ class _Rater:
         def equivalent(exposures_db: Floats) -> list[Estimate]:
             return each(lambda n: self._level(exposures_db, mean_counts[:, n], n))
 
-        maxima = each(lambda n: self._maximum(counts[..., n], weights[:, n], one_date))
+        maxima = each(lambda n: self._maximum(counts[..., n], weights[:, n], greatest))
         octaves = {
             hz: method.judge_octave(
                 equivalent(self.spectra_db[:, RATED_OCTAVES_HZ.index(hz)]), hz, decimals
@@ -246,7 +258,7 @@ class _Rater:
         }
         return mean_counts, Rating(
             method.judge_levels(equivalent(self.exposures_db), decimals),
-            method.judge_maxima(maxima, decimals, one_date=one_date),
+            method.judge_maxima(maxima, decimals, greatest=greatest),
             octaves,
         )
 
@@ -256,13 +268,13 @@ class _Rater:
         spreads_db = [each.exposure_uncertainty_db for each in self.types]
         return level_db, uncertainty.of_energy_sum(exposures_db + to_level(counts), spreads_db)
 
-    def _maximum(self, counts: Floats, weights: Floats, one_date: bool) -> tuple[float, float]:
+    def _maximum(self, counts: Floats, weights: Floats, greatest: bool) -> tuple[float, float]:
         daily_db = [traffic.maximum_from_passes(self.maxima_db, day) for day in counts]
         running = [self.types[j] for j in np.flatnonzero(counts.sum(axis=0)).tolist()]
         loudest = max(running, key=lambda each: each.maximum_db, default=None)
         if np.isnan(daily_db).any():
             return math.nan, 0.0
-        level_db = max(daily_db) if one_date else long_term_level(daily_db, weights)
+        level_db = max(daily_db) if greatest else long_term_level(daily_db, weights)
         return level_db, loudest.maximum_uncertainty_db if loudest else 0.0
 
 
@@ -284,7 +296,7 @@ def _from_measured_traffic(
                 each.doubts | ({Doubt.INCOMPLETE} if each.flags & Flag.SPREAD else set())
                 for each in levels.periods
             ],
-            one_date=span.one_date,
+            greatest=not span.mean_maxima,
             long_term=span.long_term,
         )
         return RatedTraffic(*found, levels)
@@ -304,7 +316,7 @@ def _from_timetable(
             np.array(counts, float).reshape(len(own), len(rater.types), 3),
             np.array([[day.weight] * 3 for day in own]),
             doubts,
-            one_date=len(own) == 1,
+            greatest=len(own) == 1,
             long_term=year,
         )
         return RatedTraffic(*found, None, season, name, sum(day.weight for day in own))

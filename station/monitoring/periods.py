@@ -135,7 +135,8 @@ class _Rater:
         sampled = self._is_sampled(levels)
         excused = {Doubt.INCOMPLETE} if sampled and self.allow_sampling else set()
         doubts = [period.doubts - excused for period in levels.periods]
-        maxima = self._estimates(corrected.maxima_db, rows, doubts, greatest=span.one_date)
+        greatest = not span.mean_maxima
+        maxima = self._estimates(corrected.maxima_db, rows, doubts, greatest=greatest)
         if self.train_energy is not None:
             own, total = (
                 e[rows].sum(axis=0) for e in (self.train_energy, corrected.allowed_energy)
@@ -157,7 +158,7 @@ class _Rater:
         }
         rating = Rating(
             method.judge_levels(equivalents, decimals),
-            method.judge_maxima(maxima, decimals, one_date=span.one_date),
+            method.judge_maxima(maxima, decimals, greatest=greatest),
             octaves,
         )
         return RatedSpan(levels, rating, findings, sampled)
@@ -174,7 +175,7 @@ class _Rater:
             ]
         estimates = []
         for n, levels_db in enumerate(daily_db[rows].T):
-            if greatest:  # one day's length, with a period in two parts
+            if greatest:
                 level_db = float(np.fmax.reduce(levels_db, initial=np.nan))
             else:
                 level_db = long_term_level(levels_db, self.measured_s[rows, n])

@@ -136,7 +136,7 @@ def rate_road(
         method.judge_levels(
             [method.without_residual(e, e.level_db, n) for n, (e, _) in enumerate(estimates)]
         ),
-        method.judge_maxima([maximum for _, maximum in estimates], one_date=True),
+        method.judge_maxima([maximum for _, maximum in estimates], greatest=True),
         {},
     )
     exposures = {kind: [lae_db for lae_db, _ in own] for kind, own in passes.items()}

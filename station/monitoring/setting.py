@@ -20,6 +20,8 @@ from station.store.database import Store
 from station.store.exclusions import Exclusion, read_exclusions
 from station.store.gaps import StoredGap, read_gaps
 from station.store.instruments import InstrumentUse, read_instruments
+from station.store.intervals import extent
+from station.store.site import stated_zone
 from station.store.weather import WeatherSummary, summarise_weather
 
 
@@ -42,6 +44,7 @@ class Choices:
     min_coverage: float = MIN_COVERAGE
     leave_out: Flag = NO_FLAGS
     signers: Sequence[str] = ()
+    zone_given: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Circumstances:
     gaps: Sequence[StoredGap] = ()
     weather: WeatherSummary | None = None
     left_out_s: float = 0.0  # for its flags
+    zone_borrowed: bool = False  # the zone is only the offset that a log's times carried
 
     @property
     def meter_class(self) -> int | None:
@@ -121,8 +125,14 @@ def prepare(store: Store | None, choices: Choices) -> Setting:
     if store is None:
         calendar, found = Calendar.of(site, 0, 0), Circumstances()
     else:
+        if site.timezone is None and extent(store):
+            raise InputError(
+                f"{store.path}: the site's time zone is not known, so day, evening and night "
+                "cannot be placed. Give it to `station report` or `station import`, such as "
+                "--timezone Europe/Moscow."
+            )
         calendar = calendar_for(store, site, choices.start_s, choices.end_s)
-        found = _circumstances(store, calendar, choices.leave_out)
+        found = _circumstances(store, calendar, choices)
     method = Method(
         site,
         territory,
@@ -154,8 +164,8 @@ def _territory(choices: Choices) -> Territory | None:
         return None
 
 
-def _circumstances(store: Store, calendar: Calendar, leave_out: Flag) -> Circumstances:
-    span = calendar.start_s, calendar.end_s
+def _circumstances(store: Store, calendar: Calendar, choices: Choices) -> Circumstances:
+    span, leave_out = (calendar.start_s, calendar.end_s), choices.leave_out
 
     def measured_s(flags: Flag) -> float:
         return float(measure(store, calendar, leave_out=flags).periods.levels.duration_s.sum())
@@ -167,4 +177,5 @@ def _circumstances(store: Store, calendar: Calendar, leave_out: Flag) -> Circums
         read_gaps(store, *span),
         summarise_weather(store, *span),
         max(measured_s(NO_FLAGS) - measured_s(leave_out), 0) if leave_out else 0.0,
+        bool(calendar.dates) and not (choices.zone_given or stated_zone(store)),
     )

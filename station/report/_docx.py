@@ -188,6 +188,8 @@ class _Writer:
             case Picture():
                 self.image(block.data, picture_width_mm(block.data, self.width_mm), block.caption)
             case Signatures():
+                # Alone on a page, they could be put under any document.
+                self.word.paragraphs[-1].paragraph_format.keep_with_next = True
                 for person in block.people:
                     self.signature(*person)
             case PageBreak():

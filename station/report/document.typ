@@ -118,4 +118,11 @@
   if doc.subtitle.len() > 0 { block(words(doc.subtitle)) }
 })
 #v(0.6em)
-#for item in doc.blocks { draw.at(item.kind)(item) }
+#for (item, next) in doc.blocks.zip(doc.blocks.slice(calc.min(1, doc.blocks.len())) + (none,)) {
+  let body = draw.at(item.kind)(item)
+  // Signatures alone on a page could be put under any document, so they take the text above along.
+  let signed = next != none and next.kind == "Signatures" and item.kind != "PageBreak"
+  if signed and item.at("rows", default: ()).len() <= 18 {
+    block(sticky: true, width: 100%, above: 1.1em, body)
+  } else { body }
+}

@@ -33,9 +33,7 @@ def site_blocks(t: Language, setting: Setting) -> list[Block]:
         (t("Microphone height", "Высота микрофона"), phrase(metres, _given(site.height))),
         (t("Ground and surroundings", "Поверхность и окружение"), Blank(45)),
     ]
-    when: Text = Blank(45)
-    if calendar.dates:
-        when = f"{span_text(t, setting)} ({calendar.zone})"
+    when: Text = span_text(t, setting) if calendar.dates else Blank(45)
     items.append((t("Time of observation", "Интервал наблюдения"), when))
     items.append((t("Weather", "Метеоусловия"), _weather(t, setting.circumstances.weather)))
     return [Fields(items)]
@@ -47,7 +45,8 @@ def _given(value: float | None) -> Text:
 
 def span_text(t: Language, setting: Setting) -> str:
     calendar = setting.calendar
-    return " – ".join(t.time(edge, calendar.zone) for edge in (calendar.start_s, calendar.end_s))
+    start, end = (t.time(edge, calendar.zone) for edge in (calendar.start_s, calendar.end_s))
+    return f"{start} – {end} ({calendar.zone})"
 
 
 def _weather(t: Language, weather: WeatherSummary | None) -> Text:
@@ -75,9 +74,9 @@ def instrument_blocks(t: Language, setting: Setting) -> list[Block]:
     origins: dict[tuple[Text, ...], dict[str, None]] = {}
     for use in found.instruments:
         meter = use.instrument
-        grade = str(meter.accuracy_class or t("none", "не указан"))
+        grade = str(meter.accuracy_class or t("not stated", "не указан"))
         name = meter.model or (Blank(18) if meter.driver == "file" else meter.driver)
-        key = (name, meter.serial_number, grade, use.software_version)
+        key = (name, meter.serial_number or Blank(10), grade, use.software_version)
         origins.setdefault(key, {}).update({meter.origin: None} if meter.origin else {})
     blocks: list[Block] = []
     if origins:
@@ -85,7 +84,7 @@ def instrument_blocks(t: Language, setting: Setting) -> list[Block]:
             t("Instrument", "Прибор"),
             t("Serial number", "Заводской №"),
             t("Class", "Класс"),
-            t("Software", "Версия ПО"),
+            t("Noise Station version", "Версия Noise Station"),
             t("Device or file", "Устройство или файл"),
         ]
         rows: list[Row] = [[*key, _some(list(names))] for key, names in origins.items()]
@@ -149,7 +148,11 @@ def exclusion_table(t: Language, setting: Setting) -> list[Block]:
         why = t("Minutes flagged for: ", "Минуты с отметками: ") + briefly(t, doubts_of(flags))
         rows.append([None, None, t.duration(found.left_out_s), why])
     caption = t("Time left out of the results", "Интервалы, исключённые из результатов")
-    return [Table([_span_header(t)], rows, caption)] if rows else []
+    note = t(
+        "A logged interval that is excluded in part is left out whole.",
+        "Интервал записи прибора, исключённый частично, не учитывается целиком.",
+    )
+    return [Table([_span_header(t)], rows, caption, note * bool(found.exclusions))] if rows else []
 
 
 def _span_header(t: Language) -> Row:
@@ -179,14 +182,18 @@ def gap_table(t: Language, setting: Setting) -> list[Block]:
 
 def setting_cautions(t: Language, setting: Setting, flags: int, from_store: bool) -> list[Caution]:
     site, calendar, found = setting.method.site, setting.calendar, []
-    if from_store and site.timezone is None:
+    if setting.circumstances.zone_borrowed:
         text = t(
-            "The site's time zone is not known, so the periods are in UTC.",
-            "Часовой пояс не известен, поэтому периоды отсчитаны по UTC.",
+            "The site's time zone is not stated. The periods follow the log's own clock, {}.",
+            "Часовой пояс места измерений не указан. Периоды отсчитаны по часам прибора, {}.",
         )
-        found.append(Caution(text, t("Give --timezone.", "Укажите --timezone.")))
+        mend = t(
+            "If local time differs, give --timezone.",
+            "Если местное время другое, укажите --timezone.",
+        )
+        found.append(Caution(text.format(calendar.zone), mend))
     if setting.method.territory is None:
-        unknown = t("No limits are known for “{}”.", "Нормативы для «{}» не известны.")
+        unknown = t("No limits are known for “{}”.", "Нормативы для «{}» неизвестны.")
         text = t("No kind of territory is chosen.", "Вид территории не выбран.")
         mend = t(
             "For verdicts give --territory, such as dwellings; `station report limits` lists them.",

@@ -1,8 +1,7 @@
 """The plots of the monitoring reports. Their sums are made only when a plot is drawn."""
 
 import math
-from collections.abc import Callable, Sequence
-from datetime import date
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,6 +27,8 @@ _PERIOD_COLOURS = (plots.ORANGE, plots.PURPLE, plots.BLUE)
 _SHADES = ("none", "#f6efe0", "#e4e9f2")
 _MOST_DATES_IN_HOURS = 32
 _MOST_DATES_IN_WEEKS = 70
+_MOST_CALENDAR_ROWS = 24
+_LEAST_PROFILE_S = 3 * 3600
 
 
 def _finite(levels_db: Floats) -> Floats:
@@ -90,7 +91,7 @@ def history(t: Language, setting: Setting, levels: Summary, days: Sequence[Ratin
         plots.time_axis(axes, calendar.zone, t)
         plots.legend(canvas)
 
-    step = t.duration(float(np.median(levels.end_s - levels.levels.start_s)))
+    step = t.duration(float(np.max(levels.end_s - levels.levels.start_s)))
     caption = t("Time history, in steps of {}", "Изменение уровней во времени, шаг {}")
     return Figure(draw, caption.format(step), 78)
 
@@ -103,7 +104,7 @@ def by_date(t: Language, setting: Setting, days: Sequence[Rating]) -> Figure:
             line = _steps(edges[:, 0], edges[:, 3], bounds_db[:, n])
             axes.plot(*line, color=colour, label=term(t, PERIOD_KEYS[n]))
             if math.isfinite(limits_db[0, n]):
-                label = f"{term(t, PERIOD_KEYS[n])}: {t('limit', 'предел')}"
+                label = f"{term(t, PERIOD_KEYS[n])}: {t('limit', 'предельное значение')}"
                 axes.axhline(limits_db[0, n], color=colour, ls="--", label=label)
         axes.set_ylabel(t.dba)
         plots.time_axis(axes, setting.calendar.zone, t)
@@ -135,7 +136,10 @@ def _draw_range(axes: "Axes", t: Language, starts: Floats, places: Ints, levels_
         axes.fill_between(x, low_db, high_db, color=plots.SKY, alpha=0.35, lw=0, label=label)
 
 
-def profile(t: Language, measured: Measured) -> Figure:
+def profile(t: Language, measured: Measured) -> list[Figure]:
+    if measured.periods.levels.duration_s.sum() < _LEAST_PROFILE_S:
+        return []
+
     def draw(canvas: "Canvas") -> None:
         axes, calendar, slices = canvas.subplots(), measured.calendar, measured.slices
         first = int(calendar.site.periods[0] % 24)
@@ -153,9 +157,8 @@ def profile(t: Language, measured: Measured) -> Figure:
         _day_axis(axes, t, calendar.site.periods)
         plots.legend(canvas, 3)
 
-    return Figure(
-        draw, t("Daily profile of measured levels", "Суточный ход измеренных уровней"), 64
-    )
+    caption = t("Daily profile of measured levels", "Суточный ход измеренных уровней")
+    return [Figure(draw, caption, 64)]
 
 
 def typical_day(
@@ -186,46 +189,47 @@ def typical_day(
 
 
 def calendars(t: Language, days: Sequence[SpanLevels]) -> list[Figure]:
-    """Lden by date: in weeks for a short span, else in months, with a plot for each year."""
+    """Lden by date, in rows of weeks for a short span and else of months, on one colour scale."""
     known = {d.span.first: d for d in days if d.span.first and math.isfinite(d.lden_db)}
     if len(known) < 2:
         return []
-    if (max(known) - min(known)).days < _MOST_DATES_IN_WEEKS:
-        names = t("Mon Tue Wed Thu Fri Sat Sun", "Пн Вт Ср Чт Пт Сб Вс").split()
-        return [
-            _calendar(
-                t, known, names, lambda d: (t.date(calendar_span(d, "week")[1]), d.weekday()), 1
-            )
-        ]
-    columns = [str(n) for n in range(1, 32)]
+    in_weeks = (max(known) - min(known)).days < _MOST_DATES_IN_WEEKS
+    rows: dict[str, dict[int, SpanLevels]] = {}
+    for day, levels in known.items():
+        if in_weeks:
+            week = (each.strftime(t("%m-%d", "%d.%m")) for each in calendar_span(day, "week")[1:])
+            rows.setdefault(" – ".join(week), {})[day.weekday()] = levels
+        else:
+            rows.setdefault(day.strftime(t("%Y-%m", "%m.%Y")), {})[day.day - 1] = levels
+    weekdays = t("Mon Tue Wed Thu Fri Sat Sun", "Пн Вт Ср Чт Пт Сб Вс").split()
+    columns = weekdays if in_weeks else [str(n) for n in range(1, 32)]
+    # An incomplete date can be far off, and would leave the others all of one colour.
+    levels_db = [each.lden_db for each in known.values() if each.whole.complete]
+    levels_db = levels_db or [each.lden_db for each in known.values()]
+    # Five decibels at least, or colour would make much of differences that mean nothing.
+    middle, reach = (max(levels_db) + min(levels_db)) / 2, max(np.ptp(levels_db), 5) / 2
+    named = list(rows.items())
     return [
         _calendar(
-            t,
-            {day: levels for day, levels in known.items() if day.year == year},
-            columns,
-            lambda day: (day.strftime(t("%Y-%m", "%m.%Y")), day.day - 1),
-            0,
+            t, dict(named[n : n + _MOST_CALENDAR_ROWS]), columns, middle, reach, int(in_weeks)
         )
-        for year in sorted({day.year for day in known})
+        for n in range(0, len(named), _MOST_CALENDAR_ROWS)
     ]
 
 
 def _calendar(
     t: Language,
-    days: dict[date, SpanLevels],
+    rows: Mapping[str, Mapping[int, SpanLevels]],
     columns: Sequence[str],
-    place: Callable[[date], tuple[str, int]],
+    middle: float,
+    reach: float,
     decimals: int,
 ) -> Figure:
-    rows = list(dict.fromkeys(place(day)[0] for day in days))
+    days = {(row, n): each for row, own in enumerate(rows.values()) for n, each in own.items()}
 
     def draw(canvas: "Canvas") -> None:
         axes, grid = canvas.subplots(), np.full((len(rows), len(columns)), np.nan)
-        levels_db = [each.lden_db for each in days.values()]
-        # Five decibels at least, or colour would make much of differences that mean nothing.
-        middle, reach = (max(levels_db) + min(levels_db)) / 2, max(np.ptp(levels_db), 5) / 2
-        for day, each in days.items():
-            row, column = rows.index(place(day)[0]), place(day)[1]
+        for (row, column), each in days.items():
             grid[row, column] = each.lden_db
             text = t.number(each.lden_db, decimals) + "*" * (not each.whole.complete)
             colour = "white" if each.lden_db > middle + reach / 3 else plots.INK
@@ -243,16 +247,16 @@ def _calendar(
             lw=0.5,
         )
         axes.set_xticks(range(len(columns)), columns, size=6.5 + 1.5 * decimals)
-        axes.set_yticks(range(len(rows)), rows)
+        axes.set_yticks(range(len(rows)), list(rows))
         axes.invert_yaxis()
         axes.grid(False)
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0)
         canvas.colorbar(mesh, label=t.dba, aspect=4 + 1.5 * len(rows), pad=0.015)
 
-    caption = t(
-        "Measured L~den~ by date; * incomplete", "Измеренный L~den~ по суткам; * неполные данные"
-    )
+    caption = t("Measured L~den~ by date", "Измеренный L~den~ по суткам")
+    if not all(each.whole.complete for each in days.values()):
+        caption += t("; * incomplete data", "; * неполные данные")
     return Figure(draw, phrase(caption), 18 + 5.5 * len(rows))
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from station.monitoring.documents import circumstances
-from station.monitoring.documents.verdicts import budget_blocks, conclusion, rating_table
+from station.monitoring.documents.budget import budget_table
+from station.monitoring.documents.verdicts import conclusion, rating_table
 from station.monitoring.documents.wording import (
     PERIOD_KEYS,
     Caution,
@@ -20,6 +21,7 @@ from station.monitoring.setting import Setting
 from station.monitoring.verdict import Doubt, doubts_of
 from station.report.language import Language
 from station.report.model import (
+    Blank,
     Block,
     Document,
     Fields,
@@ -29,6 +31,7 @@ from station.report.model import (
     Paragraph,
     Signatures,
     Text,
+    phrase,
 )
 from station.standards.uncertainty import FACADE_CORRECTION_DB
 
@@ -69,13 +72,8 @@ def assemble(t: Language, setting: Setting, own: Contents) -> Document:
     )
     octaves = [rating_table(t, rating, method, octaves=True)] if rating.octaves else []
     exclusions = circumstances.exclusion_table(t, setting)
-    operating_note = own.operating_note
-    if method.operating_db is not None:
-        operating_note = t(
-            "The operating term is the operator's.", "Составляющая режима работы задана оператором."
-        )
     sections: list[tuple[str, Sequence[Block]]] = [
-        (t("Conclusion", "Заключение"), [*verdicts, table, *octaves]),
+        (t("Conclusion", "Заключение"), [*verdicts, table]),
         (
             t("Reservations", "Ограничения и замечания"),
             [Paragraph(f"— {c.text}") for c in cautions],
@@ -96,10 +94,15 @@ def assemble(t: Language, setting: Setting, own: Contents) -> Document:
                 *circumstances.gap_table(t, setting),
             ],
         ),
-        (t("Results", "Результаты"), own.results),
-        (t("Uncertainty", "Неопределённость"), budget_blocks(t, rating, operating_note)),
+        (t("Results", "Результаты"), [*own.results, *octaves]),
+        (
+            t("Uncertainty", "Неопределённость"),
+            [budget_table(t, rating, method, own.operating_note)],
+        ),
     ]
-    blocks: list[Block] = [Notice(each.text, "bad") for each in banner]
+    issued = phrase(t("No. {}, dated {}", "№ {} от {}"), Blank(12), Blank(16))
+    blocks: list[Block] = [Paragraph(issued, align="center")]
+    blocks += [Notice(each.text, "bad") for each in banner]
     for number, (heading, content) in enumerate((s for s in sections if s[1]), 1):
         blocks += [Heading(f"{number}. {heading}"), *content]
     blocks.append(Signatures([_signer(text) for text in setting.choices.signers] or [("", "")] * 2))
@@ -204,7 +207,7 @@ def _limits(t: Language, method: Method) -> str:
     parts = [
         f"{worded(t, territory.name)} ({worded(t, territory.norm)}).",
         t(
-            "By 5.6 the evening takes the day limit less 5 dB, and the whole day the day limit.",
+            "By 5.6 the evening takes the day limit less 5 dB, and the 24 hours the day limit.",
             "По п. 5.6 для вечера принято дневное значение, уменьшенное на 5 дБ, для суток — "
             "дневное.",
         ),

@@ -6,11 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Floats
-from dsp.decibel import to_energy, to_level
+from dsp.decibel import round_half_up, to_energy, to_level
 from dsp.events import Category, Kind
 from station.monitoring.documents import figures
 from station.monitoring.documents.frame import Contents, assemble
-from station.monitoring.documents.periods import completeness_cautions, percent, span_name
+from station.monitoring.documents.measured import (
+    completeness_cautions,
+    filled_table,
+    percent,
+    span_name,
+)
 from station.monitoring.documents.verdicts import ratings_table
 from station.monitoring.documents.wording import Caution, briefly, term, terms
 from station.monitoring.limits import RATED_OCTAVES_HZ
@@ -113,7 +118,7 @@ def _types_table(t: Language, results: PassResults) -> Table:
     header = [
         t("Type", "Тип"),
         t("Passes", "Событий"),
-        t("In the means", "В расчёте"),
+        t("Averaged", "В расчёте"),
         t("Speed, km/h", "Скорость, км/ч"),
         t("Character", "Характер"),
         phrase(t("K, dB", "K, дБ")),
@@ -139,7 +144,7 @@ def _types_table(t: Language, results: PassResults) -> Table:
         "Неполные и наложившиеся события учтены в интенсивности, но входят в средние уровни, "
         "только если других событий этого типа нет.",
     )
-    return Table([header], rows, t("Mean levels by type", "Средние уровни по типам"), note)
+    return filled_table(header, rows, t("Mean levels by type", "Средние уровни по типам"), note)
 
 
 def _traffic_table(t: Language, results: PassResults) -> Table:
@@ -152,6 +157,7 @@ def _traffic_table(t: Language, results: PassResults) -> Table:
         ]
         for day in days
         for each, counts in zip(results.types, day.counts, strict=True)
+        if counts.any()
     ]
     header = [
         *[t("Days", "Дни")] * bool(results.timetable),
@@ -172,7 +178,8 @@ def _octave_table(t: Language, types: Sequence[PassType]) -> list[Block]:
         if np.isfinite(each.octaves_db).any()
     ]
     caption = t(
-        "Mean exposure levels in octaves, dB", "Средние уровни звукового воздействия в октавах, дБ"
+        "Mean rating exposure levels in octaves, dB",
+        "Средние оценочные уровни звукового воздействия в октавных полосах, дБ",
     )
     return [Table([header], rows, caption)] if rows else []
 
@@ -206,7 +213,7 @@ def _violations_table(t: Language, setting: Setting, results: PassResults) -> Ta
         t("Type", "Тип"),
         t("Quantity", "Величина"),
         t("Level, dBA", "Уровень, дБА"),
-        t("Limit, dBA", "Предел, дБА"),
+        t("Limit, dBA", "Предельное значение, дБА"),
         t("Excess, dB", "Превышение, дБ"),
         t("Flags", "Отметки"),
     ]
@@ -217,7 +224,7 @@ def _violations_table(t: Language, setting: Setting, results: PassResults) -> Ta
             symbols[each.quantity],
             Number(each.level_db),
             Number(each.limit_db, None),
-            Number(each.level_db - each.limit_db),
+            Number(round_half_up(each.level_db, 1) - each.limit_db),
             briefly(t, doubts_of(each.event.flags)) or None,
         ]
         for each in results.violations
@@ -226,7 +233,7 @@ def _violations_table(t: Language, setting: Setting, results: PassResults) -> Ta
         "Levels are as measured, with no corrections and no allowance for uncertainty.",
         "Приведены измеренные уровни без коррекций и без учёта неопределённости.",
     )
-    return Table([header], rows, t("Violations (8.4.3)", "Нарушения (п. 8.4.3)"), note)
+    return filled_table(header, rows, t("Violations (8.4.3)", "Нарушения (п. 8.4.3)"), note)
 
 
 def _has_limit(each: PassType) -> bool:
@@ -237,8 +244,8 @@ def _findings(t: Language, results: PassResults) -> list[Block]:
     checked = sum(each.passes for each in results.types if _has_limit(each))
     over = len({id(each.event) for each in results.violations})
     text = t(
-        "Passes above the limit for their type (8.4.3): {} of {} that have one.",
-        "Событий с превышением предела для своего типа (п. 8.4.3): {} из {} проверенных.",
+        "Passes above the limit for their type (8.4.3): {} of the {} checked.",
+        "Событий выше предельного значения для своего типа (п. 8.4.3): {} из {} проверенных.",
     )
     return [Notice(text.format(over, checked), "bad" if over else "muted")] if checked else []
 
@@ -308,15 +315,31 @@ def _cautions(t: Language, results: PassResults) -> list[Caution]:
     )
     about(
         [str(each.passes) for each in results.types if each.key == UNCLASSIFIED],
-        "Passes with no type, which are rated together: {}.",
-        "Событий без типа, оценённых вместе: {}.",
+        "Passes with no type: {}. They are rated as one type.",
+        "Событий, тип которых не определён: {}. Они оценены как один тип.",
         t("`station correct` gives them one.", "Тип задаётся командой `station correct`."),
     )
     about(
         [_name(t, each) for each in results.types if not _has_limit(each)]
         * any(map(_has_limit, results.types)),
         "No limit for a single pass is set for: {}.",
-        "Предел для отдельного события не задан для типов: {}.",
+        "Предельное значение для отдельного события не задано для типов: {}.",
+    )
+    about(
+        [_name(t, each) for each in results.unlisted if _has_limit(each)],
+        "These types have no limit of their own, and take the one for all others: {}.",
+        "Для этих типов нет отдельного предельного значения, применено общее: {}.",
+        t("Check their spelling in --types.", "Проверьте их написание в --types."),
+    )
+    about(
+        [
+            _name(t, each)
+            for each in results.types
+            if "tonal" in each.rule.characters and not np.isfinite(each.octaves_db).any()
+        ],
+        "Tonal noise is also to be rated in octaves (8.2.6), but the data hold none for: {}.",
+        "Тональный шум оценивают также в октавных полосах (п. 8.2.6), но таких данных нет для "
+        "типов: {}.",
     )
     about(
         [_name(t, each) for each in results.types if math.isnan(each.maximum_db)],
@@ -330,9 +353,9 @@ def _cautions(t: Language, results: PassResults) -> list[Caution]:
             for key, own_db, rest_db in levels
             if own_db - rest_db < PREVAILS_BY_DB
         ],
-        "The passes are less than 10 dB above the other noise (4.1), which this report does "
-        "not rate: {}.",
-        "Шум источника менее чем на 10 дБ выше остального (п. 4.1), который здесь не "
-        "оценивается: {}.",
+        "The passes are less than 10 dB above the other noise (4.1): {}. This report does not "
+        "rate the other noise.",
+        "Шум источника превышает остальной шум менее чем на 10 дБ (п. 4.1): {}. Остальной шум в "
+        "этом протоколе не оценивается.",
     )
     return found

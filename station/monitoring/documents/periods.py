@@ -6,20 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from dsp.bands import OCTAVES_HZ
 from dsp.decibel import finite_or_none, to_energy, to_level
 from dsp.intervals import Flag
 from dsp.summary import Summary
 from station.monitoring.documents import figures
 from station.monitoring.documents.frame import Contents, assemble
-from station.monitoring.documents.verdicts import marked, ratings_table
+from station.monitoring.documents.measured import (
+    completeness_cautions,
+    levels_table,
+    measured_table,
+    octave_table,
+    span_name,
+)
+from station.monitoring.documents.verdicts import ratings_table
 from station.monitoring.documents.wording import PERIOD_KEYS, Caution, hertz, term, terms
-from station.monitoring.measured import PERCENTS, SpanLevels
 from station.monitoring.periods import PeriodResults, RatedSpan
 from station.monitoring.setting import Setting
 from station.monitoring.verdict import Doubt
 from station.report.language import Language
-from station.report.model import Block, Cell, Document, Number, Row, Table, Text, phrase
+from station.report.model import Block, Cell, Document, Number, Row, Table, Text
 from station.standards.gost_r_53187 import PERIODS, character_correction
 
 
@@ -28,10 +33,10 @@ def periods_document(
 ) -> Document:
     """`history` holds the levels that the time history shows."""
     overall, days = results.overall, results.days
-    shown = results.groups or days
+    shown, start_h = results.groups or days, setting.method.site.periods[0]
     heading = term(t, results.by) if results.groups else t("Date", "Дата")
-    by_span = _measured_table(t, heading, shown, overall)
-    blocks: list[Block] = [_levels_table(t, overall.measured)]
+    by_span = measured_table(t, heading, shown, overall, start_h)
+    blocks: list[Block] = [levels_table(t, overall.measured)]
     if overall.measured.whole.measured_s:
         spectra = results.measured.slices.grouped(results.measured.owners % 3, 3)
         blocks += [
@@ -39,15 +44,15 @@ def periods_document(
             by_span,
             *_rated_table(t, heading, shown),
             *figures.calendars(t, [day.measured for day in days]),
-            figures.profile(t, results.measured),
+            *figures.profile(t, results.measured),
             *figures.spectrum(t, spectra),
-            *_octave_table(t, spectra),
+            *octave_table(t, spectra),
             _corrections_table(t, results),
         ]
     annex: list[Block] = []
     if results.groups:
         date = t("Date", "Дата")
-        annex = [_measured_table(t, date, days, None), *_rated_table(t, date, days)]
+        annex = [measured_table(t, date, days, None, start_h), *_rated_table(t, date, days)]
     return assemble(
         t,
         setting,
@@ -75,93 +80,10 @@ def periods_document(
     )
 
 
-def span_name(levels: SpanLevels) -> Text:
-    return levels.span.first if levels.span.first == levels.span.last else levels.span.name
-
-
-def percent(coverage: float) -> Number:
-    """Rounded down, so that only the whole shows as 100."""
-    return Number(math.floor(coverage * 1000 + 1e-3) / 10)
-
-
-def _measured_table(
-    t: Language, heading: str, spans: Sequence[RatedSpan], overall: RatedSpan | None
-) -> Table:
-    def row(name: Text, levels: SpanLevels, bold: bool = False) -> Row:
-        complete = [each.complete for each in (*levels.periods, levels.whole)]
-        others = [levels.whole.levels_db[key] for key in ("LAFmax", "LA10", "LA90")]
-        numbers = [*map(marked, levels.indicators_db, complete), *map(Number, others)]
-        return [Cell(text, bold=bold) for text in (name, *numbers, percent(levels.whole.coverage))]
-
-    rows = [row(span_name(each.measured), each.measured) for each in spans]
-    if overall:
-        rows.append(row(t("Overall", "Итого"), overall.measured, True))
-    symbols = t(
-        "L~day~ L~evening~ L~night~ L~den~ L~AFmax~ L~A10~ L~A90~",
-        "L~день~ L~вечер~ L~ночь~ L~den~ L~AFмакс~ L~A10~ L~A90~",
-    )
-    header = [heading, *map(phrase, symbols.split()), t("Coverage, %", "Полнота, %")]
-    caption = t("Measured levels, dBA", "Измеренные уровни, дБА")
-    note = t(
-        "A date runs from the start of its day to the end of the following night. * Incomplete.",
-        "Сутки отсчитываются от начала дня до конца следующей за ним ночи. * Неполные данные.",
-    )
-    return Table([header], rows, caption, note)
-
-
 def _rated_table(t: Language, heading: str, spans: Sequence[RatedSpan]) -> list[Block]:
     ratings = [(span_name(each.measured), each.rating) for each in spans]
     caption = t("Rating levels", "Оценочные уровни")
     return [ratings_table(t, caption, heading, ratings)] if len(spans) > 1 else []
-
-
-def _levels_table(t: Language, levels: SpanLevels) -> Table:
-    symbols = {
-        "LAeq": t("L~Aeq~", "L~Aэкв~"),
-        "LAFmax": t("L~AFmax~", "L~AFмакс~"),
-        "LASmax": t("L~ASmax~", "L~ASмакс~"),
-        **{f"LA{share}": f"L~A{share}~" for share in PERCENTS},
-    }
-    names = [*(term(t, key) for key in PERIODS), t("All", "Всего")]
-    rows: list[Row] = [
-        [
-            name,
-            marked(each.levels_db["LAeq"], each.complete),
-            *(Number(each.levels_db[key]) for key in list(symbols)[1:]),
-            Number(each.measured_s / 3600, 2),
-            percent(each.coverage),
-        ]
-        for name, each in zip(names, (*levels.periods, levels.whole), strict=True)
-    ]
-    header = [
-        t("Period", "Период"),
-        *map(phrase, symbols.values()),
-        t("Measured, h", "Измерено, ч"),
-        t("Coverage, %", "Полнота, %"),
-    ]
-    note = t(
-        "No corrections are applied. Maxima are the highest readings. Percentile levels are given "
-        "only for data logged each second or faster.",
-        "Без коррекций. Максимальные уровни — наибольшие из зарегистрированных. Уровни N % "
-        "превышения приводятся только для данных с шагом не более секунды.",
-    )
-    return Table(
-        [header],
-        rows,
-        t("Measured levels by period, dBA", "Измеренные уровни по периодам, дБА"),
-        note,
-    )
-
-
-def _octave_table(t: Language, periods: Summary) -> list[Block]:
-    octaves_db = periods.levels.octaves()[:, :-1]
-    header = [t("Hz", "Гц"), *(t.number(hz, None) for hz in OCTAVES_HZ[:-1])]
-    rows: list[Row] = [
-        [term(t, key), *map(Number, own)]
-        for key, own in zip(PERIODS, octaves_db.tolist(), strict=True)
-    ]
-    caption = t("Measured octave levels, dB", "Измеренные октавные уровни звукового давления, дБ")
-    return [Table([header], rows, caption)] if np.isfinite(octaves_db).any() else []
 
 
 def _sounds(results: PeriodResults) -> list[dict[str, Any]]:
@@ -197,7 +119,7 @@ def _corrections_table(t: Language, results: PeriodResults) -> Table:
             Cell(t("Contribution, dBA", "Вклад, дБА"), columns=3),
         ],
         [
-            t("origin", "источник"),
+            t("origin", "происхождение"),
             t("character", "характер"),
             *(term(t, key) for key in PERIOD_KEYS[:3]),
         ],
@@ -253,11 +175,11 @@ def _method(t: Language, results: PeriodResults) -> list[tuple[Text, Text]]:
             t("Method", "Методика"),
             t(
                 "continuous measurement, GOST R 53187-2008, 5.1–5.6 and 7.5. Formulas (1)–(3) are "
-                "restored from the definitions in the standard. Over several days, equivalent and "
-                "maximum levels are energy means by (5), weighted by measured time",
+                "restored from the definitions in the standard. Levels over several dates are "
+                "energy means by (5), weighted by measured time",
                 "непрерывные измерения по ГОСТ Р 53187-2008, пп. 5.1–5.6 и 7.5. Формулы (1)–(3) "
-                "восстановлены по определениям стандарта. За несколько суток эквивалентные и "
-                "максимальные уровни усреднены по формуле (5) с учётом времени измерений",
+                "восстановлены по определениям стандарта. Уровни за несколько суток "
+                "усреднены по формуле (5) с учётом времени измерений",
             ),
         ),
         (t("Corrections by table 1", "Коррекции по таблице 1"), corrections),
@@ -317,7 +239,8 @@ def _cautions(t: Language, results: PeriodResults) -> list[Caution]:
     if math.isnan(whole.levels_db["LAFmax"]):
         text = t(
             "The data hold no maxima with time weighting F (9.4), so maximum levels are not rated.",
-            "В данных нет максимальных уровней на характеристике F (п. 9.4), они не оцениваются.",
+            "В данных нет максимальных уровней на временной характеристике F (п. 9.4), поэтому "
+            "они не оцениваются.",
         )
         found.append(Caution(text))
     declared = any("impulsive" in sound.characters for sound in results.corrected.sounds)
@@ -325,8 +248,8 @@ def _cautions(t: Language, results: PeriodResults) -> list[Caution]:
         text = t(
             "The noise may be impulsive: the hour's LAImax is 7 dB or more above its LASmax in "
             "{} of the measured time. No correction is applied for this.",
-            "Шум может быть импульсным: часовой LAIмакс на 7 дБ и более выше LASмакс для {} "
-            "измерений. Коррекция на это не внесена.",
+            "Шум может быть импульсным: в часах общей длительностью {} LAIмакс на 7 дБ и более "
+            "выше LASмакс. Коррекция на импульсный характер не внесена.",
         ).format(t.duration(overall.findings.impulsive_hint_s))
         mend = t(
             "If you confirm it, give --character impulsive.",
@@ -335,24 +258,10 @@ def _cautions(t: Language, results: PeriodResults) -> list[Caution]:
         found.append(Caution(text, mend))
     if whole.flags & Flag.SPREAD:
         text = t(
-            "The log's step is longer than a minute. A row that crosses a period's edge is "
+            "The log's step is longer than a minute. Any row that crosses a period's edge is "
             "shared between the periods by time, and its maximum counts in both.",
-            "Шаг записи больше минуты. Строка на границе периодов разделена между ними по "
-            "времени, а её максимум учтён в обоих.",
+            "Шаг записи больше минуты. Если интервал записи пересекает границу периодов, он "
+            "делится между ними по времени, а его максимум учитывается в обоих.",
         )
         found.append(Caution(text))
     return found
-
-
-def completeness_cautions(t: Language, levels: SpanLevels) -> list[Caution]:
-    short = [
-        f"{term(t, key).lower()} {t.number(percent(each.coverage).value)} %"
-        for key, each in zip(PERIODS, levels.periods, strict=True)
-        if not each.complete
-    ]
-    text = t(
-        "The data are incomplete: {}. Those levels hold for the measured time and get no verdict.",
-        "Данные неполные: {}. Эти уровни относятся ко времени измерений, заключение по ним "
-        "не даётся.",
-    )
-    return [Caution(text.format("; ".join(short)))] if short else []

@@ -50,8 +50,8 @@ def road_document(
     method = t(
         "short measurements, GOST R 53187-2008, 8.1.3: each stands for its part of the day. "
         "Formulas (1)–(3) and (7) are restored from the definitions in the standard",
-        "дискретные измерения по ГОСТ Р 53187-2008, п. 8.1.3: каждое представляет свою часть "
-        "суток. Формулы (1)–(3) и (7) восстановлены по определениям стандарта",
+        "дискретные измерения по ГОСТ Р 53187-2008, п. 8.1.3: уровень каждого отнесён ко всему "
+        "его интервалу. Формулы (1)–(3) и (7) восстановлены по определениям стандарта",
     )
     return assemble(
         t,
@@ -89,10 +89,10 @@ def _hours(each: SlotResult) -> str:
 def _slots_table(t: Language, results: RoadResults) -> Table:
     header = [
         t("Period", "Период"),
-        t("Stands for", "Представляет"),
+        t("Stands for", "Интервал"),
         t("Measured at", "Время измерения"),
-        t("Minutes", "Минут"),
-        t("Vehicles", "Автомобилей"),
+        t("Minutes", "Длительность, мин"),
+        t("Vehicles", "Число автомобилей"),
         phrase(t("L~Aeq~, dBA", "L~Aэкв~, дБА")),
         phrase(t("L~Amax~, dBA", "L~Aмакс~, дБА")),
     ]

@@ -11,11 +11,10 @@ from station.monitoring.documents.wording import (
     term,
     worded,
 )
-from station.monitoring.method import RESIDUAL_UNCERTAINTY_DB, Indicators, Method, Rating
+from station.monitoring.method import Indicators, Method, Rating
 from station.monitoring.verdict import NO_DOUBTS, Assessment, Doubt
 from station.report.language import Language
-from station.report.model import Block, Cell, Notice, Number, Row, Table, Text, Tone, phrase
-from station.standards.uncertainty import expanded
+from station.report.model import Cell, Notice, Number, Row, Table, Text, Tone
 
 _TONES: dict[str | None, Tone] = {"complies": "good", "exceeds": "bad", None: "muted"}
 
@@ -30,7 +29,7 @@ def _rated(each: Assessment) -> Number:
 
 def _verdict(t: Language, each: Assessment) -> Cell:
     if each.verdict is None:
-        return Cell(t("none: ", "нет: ") + briefly(t, each.withheld), tone="muted", align="left")
+        return Cell(f"— ({briefly(t, each.withheld)})", tone="muted", align="left")
     text = (
         t("complies", "соответствует") if each.verdict == "complies" else t("exceeds", "превышение")
     )
@@ -51,21 +50,15 @@ def _row(t: Language, name: str, each: Assessment) -> Row:
     ]
 
 
-def _groups(t: Language, rating: Rating) -> Iterator[tuple[str, str, Indicators]]:
-    """A heading, a name within a sentence, and the figures."""
-    yield (
-        t("Equivalent levels, dBA", "Эквивалентные уровни, дБА"),
-        t("equivalent", "эквивалентный"),
-        rating.levels,
-    )
-    yield (
-        t("Maximum levels, dBA", "Максимальные уровни, дБА"),
-        t("maximum", "максимальный"),
-        rating.maxima,
-    )
+def _has_maxima(rating: Rating) -> bool:
+    return not all(math.isnan(each.level_db) for each in rating.maxima.assessments)
+
+
+def _groups(t: Language, rating: Rating) -> Iterator[tuple[str, Indicators]]:
+    yield t("Equivalent levels, dBA", "Эквивалентные уровни, дБА"), rating.levels
+    yield t("Maximum levels, dBA", "Максимальные уровни, дБА"), rating.maxima
     for octave_hz, indicators in rating.octaves.items():
-        band = t("{} octave", "октава {}").format(hertz(t, octave_hz))
-        yield f"{band[0].upper()}{band[1:]}, {t.db}", band, indicators
+        yield t("{} octave, dB", "Октава {}, дБ").format(hertz(t, octave_hz)), indicators
 
 
 def _legend(t: Language, assessments: Sequence[Assessment]) -> str:
@@ -91,8 +84,8 @@ def rating_table(
     columns = 7 if method.territory else 4
     rows: list[Row] = []
     shown: list[Assessment] = []
-    for heading, _, indicators in groups[2:] if octaves else groups[:2]:
-        if all(math.isnan(each.level_db) for each in indicators.assessments) and rows:
+    for heading, indicators in groups[2:] if octaves else groups[:2]:
+        if indicators is rating.maxima and not _has_maxima(rating):
             continue
         shown += indicators.assessments
         rows.append([Cell(heading, columns=columns, bold=True, align="left")])
@@ -128,7 +121,15 @@ def rating_table(
                 "коррекциями на вечер и ночь.",
             )
         )
-    widths = (2.3, 1.3, 0.6, 1.1, 1.4, 0.8, 1.9)[:columns]
+    elif method.territory and len(shown) > 4 and not octaves:
+        notes.append(
+            t(
+                "The combined maximum is the greatest of the three, with that period's limit.",
+                "Суточный максимальный уровень — наибольший из трёх; для него принято предельное "
+                "значение того же периода.",
+            )
+        )
+    widths = (2.1, 1.3, 0.6, 1.05, 1.35, 0.8, 2.2)[:columns]
     return Table([header[:columns]], rows, caption, " ".join(filter(None, notes)), widths)
 
 
@@ -145,22 +146,28 @@ def ratings_table(
             number, tone=None if each.verdict or Doubt.NO_LIMIT in each.withheld else "muted"
         )
 
+    groups = [t("Equivalent, dBA", "Эквивалентный, дБА")]
+    if any(_has_maxima(rating) for _, rating in ratings):
+        groups.append(t("Maximum, dBA", "Максимальный, дБА"))
     periods = [term(t, key) for key in PERIOD_KEYS[:3]] + [t("24 h", "Сутки")]
     header: list[Row] = [
-        [
-            Cell(heading, rows=2),
-            Cell(t("Equivalent, dBA", "Эквивалентный, дБА"), columns=4),
-            Cell(t("Maximum, dBA", "Максимальный, дБА"), columns=4),
-        ],
-        periods * 2,
+        [Cell(heading, rows=2), *(Cell(name, columns=4) for name in groups)],
+        periods * len(groups),
     ]
-    rows: list[Row] = [[name, *map(cell, rating.assessments[:8])] for name, rating in ratings]
-    note = t(
-        "! The level plus 2σ exceeds the limit. * Incomplete data. Grey: no verdict.",
-        "! Уровень с учётом 2σ превышает предельное значение. * Неполные данные. "
-        "Серым — без заключения.",
-    )
-    return Table(header, rows, caption, note)
+    shown = [(name, rating.assessments[: 4 * len(groups)]) for name, rating in ratings]
+    rows: list[Row] = [[name, *map(cell, own)] for name, own in shown]
+    every = [each for _, own in shown for each in own]
+    notes = {
+        t(
+            "! The level plus 2σ exceeds the limit.",
+            "! Уровень с учётом 2σ превышает предельное значение.",
+        ): any(each.verdict == "exceeds" for each in every),
+        t("* Incomplete data.", "* Неполные данные."): any(_rated(each).mark for each in every),
+        t("Grey: no verdict.", "Серым выделены уровни без заключения."): any(
+            cell(each).tone == "muted" for each in every
+        ),
+    }
+    return Table(header, rows, caption, " ".join(note for note, due in notes.items() if due))
 
 
 def conclusion(
@@ -173,7 +180,7 @@ def conclusion(
             "Заключение не даётся: не выбран вид территории с известными нормативами.",
         )
         return Notice(text, "muted")
-    no_maxima = all(math.isnan(each.level_db) for each in rating.maxima.assessments)
+    no_maxima = not _has_maxima(rating)
     every = [each for n, each in enumerate(rating.assessments) if not (no_maxima and 4 <= n < 8)]
     judged = [each for each in every if each.verdict]
     reasons = NO_DOUBTS.union(*(each.withheld for each in every))
@@ -181,11 +188,9 @@ def conclusion(
     norm = worded(t, method.territory.norm)
     tone: Tone = "warning"
     if exceeded := _exceedances(t, rating):
-        tone, opening = (
-            "bad",
-            t("The limits ({}) are exceeded. ", "Предельные значения ({}) превышены. "),
-        )
-        parts = [opening.format(norm) + exceeded]
+        tone = "bad"
+        opening = t("The limits ({}) are exceeded.", "Предельные значения ({}) превышены.")
+        parts = [opening.format(norm), *exceeded]
     elif judged and not reasons and not no_maxima:
         tone = "good"
         parts = [
@@ -204,7 +209,9 @@ def conclusion(
     else:
         parts = [t("No verdict can be given.", "Заключение дать невозможно.")]
     if reasons:
-        lead = t("Some have no verdict: {}.", "Часть показателей без заключения: {}.")
+        lead = t(
+            "Some levels have no verdict: {}.", "По части показателей заключение не даётся: {}."
+        )
         parts.append(
             (lead if judged else t("Reasons: {}.", "Причины: {}.")).format(briefly(t, reasons))
         )
@@ -218,7 +225,8 @@ def conclusion(
         )
         if typical:
             count = t(
-                "Kinds of day with an exceedance: {} of {}.", "Видов суток с превышением: {} из {}."
+                "Typical working and weekend days with an exceedance: {} of {}.",
+                "Расчётных суток (рабочих и выходных) с превышением: {} из {}.",
             )
         parts.append(count.format(over, len(days)))
     # One firm exceedance settles the matter, whatever doubts the other figures carry.
@@ -230,90 +238,49 @@ def conclusion(
     return Notice(" ".join(parts), tone)
 
 
-def _exceedances(t: Language, rating: Rating) -> str:
-    found = []
-    for _, name, indicators in _groups(t, rating):
-        amounts = [
-            f"{term(t, key).lower()} {t.number(-each.margin_db)}"
-            for key, each in zip(PERIOD_KEYS, indicators.assessments, strict=True)
+def _exceedances(t: Language, rating: Rating) -> list[str]:
+    """A sentence for each kind of level that is over its limit."""
+    times = t(
+        "by day,in the evening,at night,over the 24 hours", "днём,вечером,ночью,за сутки"
+    ).split(",")
+
+    def amounts(indicators: Indicators) -> str:
+        return ", ".join(
+            f"{t.number(-each.margin_db)} {t.db} {when}"
+            for when, each in zip(times, indicators.assessments, strict=True)
             if each.verdict == "exceeds"
-        ]
-        if amounts:
-            found.append(f"{name}: {'; '.join(amounts)}")
-    lead = t("Excess with uncertainty, dB", "Превышение с учётом неопределённости, дБ")
-    return (
-        f"{lead} — {'. '.join([found[0], *(f[0].upper() + f[1:] for f in found[1:])])}."
-        if found
-        else ""
-    )
+        )
 
-
-def budget_blocks(t: Language, rating: Rating, operating_note: str) -> list[Block]:
-    """`operating_note` says where the operating term comes from, if not from repeats."""
-    budgets = [estimate.budget for estimate in rating.levels.estimates]
-    known = [math.isfinite(estimate.level_db) for estimate in rating.levels.estimates]
-    names = {
-        "instrument": t("Instrument and operator", "Прибор и оператор"),
-        "operating": t("Operating conditions", "Режим работы источника"),
-        "weather": t("Weather and ground", "Метеоусловия и поверхность земли"),
-        "residual": t("Residual sound", "Фоновый шум"),
-        "position": t("Microphone position", "Положение микрофона"),
-    }
-
-    def row(name: Text, values: Sequence[float], bold: bool = False) -> Row:
-        numbers = [Number(v if ok else None, 2) for v, ok in zip(values, known, strict=True)]
-        return [Cell(text, bold=bold) for text in (name, *numbers)]
-
-    rows = [row(name, [each.terms_db[key] for each in budgets]) for key, name in names.items()]
-    rows.append(row(t("Combined, σ", "Суммарная стандартная, σ"), [b.standard_db for b in budgets]))
-    doubled = [expanded(each.standard_db) for each in budgets]
-    rows.append(row(t("Expanded, 2σ (95 %)", "Расширенная, 2σ (P = 0,95)"), doubled, True))
-    notes = []
-    if any(each.repeats for each in budgets):
-        counts = " / ".join(str(each.repeats) for each in budgets)
-        notes.append(
+    found = []
+    for indicators, text in (
+        (
+            rating.levels,
             t(
-                "The operating term is the standard error of the mean over complete periods "
-                "({}), and takes in weather.",
-                "Составляющая режима работы — стандартная неопределённость среднего по полным "
-                "периодам ({}); она включает влияние метеоусловий.",
-            ).format(counts)
-        )
-    if not all(each.repeats for each in budgets):
-        notes.append(operating_note)
-    if any(each.method == "repeats" for each in budgets):
-        notes.append(
+                "The equivalent level plus 2σ is over by {}.",
+                "Превышение по эквивалентному уровню с учётом 2σ: {}.",
+            ),
+        ),
+        (
+            rating.maxima,
             t(
-                "Repeats are treated as in the worked example of GOST 23337-2014, from which the "
-                "formulas are restored; the class 2 instrument error, 1.5 dB, is recalled.",
-                "Повторные измерения обработаны по примеру ГОСТ 23337-2014, формулы восстановлены "
-                "по нему; погрешность прибора 2-го класса 1,5 дБ приведена по памяти.",
-            )
+                "The maximum level plus 2σ is over by {}.",
+                "Превышение по максимальному уровню с учётом 2σ: {}.",
+            ),
+        ),
+    ):
+        if listed := amounts(indicators):
+            found.append(text.format(listed))
+    octaves = [
+        (t.number(hz, None), -each.margin_db)
+        for hz, indicators in rating.octaves.items()
+        for each in indicators.assessments
+        if each.verdict == "exceeds"
+    ]
+    if octaves:
+        text = t(
+            "Octave levels plus 2σ ({} Hz) are over by up to {} dB.",
+            "Превышение в октавных полосах ({} Гц) с учётом 2σ: до {} дБ.",
         )
-    if any(each.method == "budget" for each in budgets):
-        notes.append(
-            t(
-                "The budget follows GOST 31296.2. Its instrument term for class 1, 1.0 dB, is "
-                "recalled; 1.5 dB for class 2 is assumed.",
-                "Бюджет составлен по ГОСТ 31296.2. Составляющая прибора 1-го класса 1,0 дБ "
-                "приведена по памяти, 1,5 дБ для 2-го класса — допущение.",
-            )
-        )
-    if any(each.residual_db for each in budgets):
-        notes.append(
-            t(
-                "The residual level is taken as known to {} dB.",
-                "Стандартная неопределённость фонового уровня принята равной {} дБ.",
-            ).format(t.number(RESIDUAL_UNCERTAINTY_DB, None))
-        )
-    combined = phrase(
-        t(
-            " For L~den~ the three are weighted by their shares in it.",
-            " Для L~den~ три значения усреднены с весами их вкладов.",
-        )
-    )
-    header = [t("Contribution", "Составляющая"), *(term(t, key) for key in PERIOD_KEYS[:3])]
-    caption = t(
-        "Uncertainty of the equivalent levels, dB", "Неопределённость эквивалентных уровней, дБ"
-    )
-    return [Table([header], rows, caption, (" ".join(notes), combined))]
+        bands = t(", ", "; ").join(dict(octaves))
+        found.append(text.format(bands, t.number(max(excess for _, excess in octaves))))
+    return found

@@ -81,7 +81,7 @@ _BRIEFLY = {
     Doubt.NO_DATA: ("no data", "нет данных"),
     Doubt.NO_LIMIT: ("no limit", "нет норматива"),
     Doubt.NO_SOURCE: ("source not active", "источник не действует"),
-    Doubt.INCOMPLETE: ("incomplete", "неполные данные"),
+    Doubt.INCOMPLETE: ("incomplete data", "неполные данные"),
     Doubt.SILENCE: ("digital silence", "нет сигнала"),
     Doubt.INVALID_SAMPLES: ("invalid samples", "повреждённые отсчёты"),
     Doubt.CALIBRATION_DRIFT: ("calibration drift", "уход калибровки"),
@@ -95,7 +95,7 @@ _BRIEFLY = {
     Doubt.OTHER_SOURCES: ("trains do not prevail", "шум поездов не преобладает"),
     Doubt.SIMULATED: ("simulated data", "смоделированные данные"),
     Doubt.SAMPLED: ("sampled levels", "выборочные отсчёты уровня"),
-    Doubt.INDICATIVE_METER: ("no instrument class", "класс прибора не подтверждён"),
+    Doubt.INDICATIVE_METER: ("instrument class not confirmed", "класс прибора не подтверждён"),
     Doubt.RECALLED_LIMIT: ("limits not verified", "нормативы не сверены"),
     Doubt.FEW_PASSES: ("under 5 passes of a type", "менее 5 измерений одного типа"),
     Doubt.NOT_TIMETABLED: ("types missing from the timetable", "не все типы есть в расписании"),
@@ -131,8 +131,8 @@ _IN_FULL = {
     Doubt.CALIBRATION_DRIFT: (
         "A calibration check failed. Periods with data taken before it, since the last good "
         "check, get no verdict.",
-        "Проверка калибровки не пройдена. За периоды с данными, полученными между последней "
-        "успешной проверкой и ею, заключение не даётся.",
+        "Проверка калибровки не пройдена. За периоды с данными, полученными после предыдущей "
+        "успешной проверки, заключение не даётся.",
         _DROP_FAULTS,
     ),
     Doubt.ESTIMATED_SCALE: (
@@ -184,8 +184,8 @@ _IN_FULL = {
     Doubt.OTHER_SOURCES: (
         "In some periods the trains found, of up to 250 km/h, are less than 10 dB above the other "
         "noise (4.1). The railway's correction of −3 dB may understate the rating level there.",
-        "В части периодов шум выделенных поездов со скоростью до 250 км/ч менее чем на 10 дБ выше "
-        "остального (п. 4.1). Коррекция −3 дБ может занижать оценочный уровень за эти периоды.",
+        "В части периодов шум поездов (со скоростью до 250 км/ч) превышает остальной шум менее "
+        "чем на 10 дБ (п. 4.1). Коррекция −3 дБ может занижать оценочный уровень за эти периоды.",
         ("--no-origin-correction leaves it out.", "Не вносить её: --no-origin-correction."),
     ),
     Doubt.SAMPLED: (
@@ -207,7 +207,7 @@ _IN_FULL = {
     ),
     Doubt.RECALLED_LIMIT: (
         "Some of the limits used are recalled, and were not checked against the norm's text.",
-        "Часть использованных нормативов приведена по памяти и не сверена с текстом документа.",
+        "Часть использованных предельных значений не сверена с текстом нормативного документа.",
         ("Give checked ones with --limits.", "Сверенные значения задаются через --limits."),
     ),
 }

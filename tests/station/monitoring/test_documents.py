@@ -1,16 +1,17 @@
 """What the reports say, in each language and format."""
 
-import io
 import re
 
-import docx
 import numpy as np
 import pytest
+from matplotlib.figure import Figure as Canvas
 
 from drivers.readings import Weather
 from dsp.events import Event, Kind
 from dsp.intervals import Flag
+from station.monitoring.documents.figures import calendars
 from station.monitoring.documents.wording import briefly
+from station.monitoring.measured import calendar_for, measure
 from station.monitoring.reports import build_report
 from station.monitoring.verdict import Doubt
 from station.report import render
@@ -20,7 +21,9 @@ from station.store.calibrations import Calibration, add_calibration
 from station.store.database import Store
 from station.store.events import add_events
 from station.store.exclusions import add_exclusion
+from station.store.site import read_site
 from station.store.weather import add_weather
+from tests.support import documents
 from tests.support.monitoring import at, describe, steady, whole_day
 
 REASON = "<b>Dog</b> {0} ~x~ =1+1"
@@ -43,8 +46,7 @@ def filled(tmp_path_factory):
 
 
 def text_of(document):
-    root = docx.Document(io.BytesIO(render(document, "docx"))).element
-    return "\n".join("".join(p.xpath(".//w:t/text()")) for p in root.xpath("//w:p"))
+    return documents.text_of(render(document, "docx"), "docx")
 
 
 @pytest.mark.parametrize("kind", ["periods", "rail", "aircraft", "road"])
@@ -58,7 +60,8 @@ def test_a_russian_report_is_russian_throughout(filled, kind):
 def test_an_english_report_has_its_verdict_and_four_plots(filled):
     document = build_report(filled, "periods", Language.EN)
     text = text_of(document)
-    assert "are exceeded" in text
+    # 58.3 dB and 2σ of 2 dB against 55; two dates are too few for an operating term.
+    assert "The equivalent level plus 2σ is over by 5.3 dB by day" in text
     assert "58.3" in text  # half up
     assert not re.search("[а-я]", text)
     assert sum(isinstance(block, Figure) for block in document.blocks) == 4
@@ -69,9 +72,20 @@ def test_a_long_report_goes_by_month_with_its_dates_in_an_annex(store):
     for day in ("2024-12-30", "2025-04-02"):
         steady(store, f"{day}T07:00", 24, 50, step_s=3600)
     text = text_of(build_report(store, "periods", Language.EN))
-    body, annex = text.split("\nAnnex\n")
+    body, annex = text.split(" Annex ")
     assert "2025-03" in body
     assert "2025-03-15" in annex
+
+
+def test_a_calendar_has_one_colour_scale_across_years(store):
+    describe(store)
+    for day, level in (("2022-12-30", 50), ("2022-12-31", 51), ("2025-01-01", 70)):
+        steady(store, f"{day}T07:00", 24, level, step_s=3600)
+    (figure,) = calendars(Language.EN, measure(store, calendar_for(store, read_site(store))).days())
+    figure.draw(canvas := Canvas())
+    axes = canvas.axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["2022-12", "2025-01"]
+    assert axes.collections[0].get_clim() == pytest.approx((56.4, 76.4), abs=0.01)
 
 
 def test_the_command_writes_every_format(cli, filled, tmp_path):

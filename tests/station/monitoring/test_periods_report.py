@@ -191,7 +191,23 @@ def test_day_results_agree_with_the_report(cli, store):
 def test_an_empty_database_gives_nulls(cli, store, kind):
     found = cli.json("report", kind, "--db", store.path)
     assert levels(found["overall"]) == [None] * 4
-    assert any("--timezone" in warning for warning in found["warnings"])
+
+
+@pytest.mark.parametrize("kind", ["periods", "rail", "aircraft", "road"])
+def test_data_with_no_zone_is_refused_until_one_is_given(cli, store, kind):
+    steady(store, "2025-05-14T07:00", 1, 50)
+    command = ("report", kind, "--db", store.path)
+    assert "--timezone" in cli.refusal(*command)
+    assert cli.json(*command, "--timezone", "Asia/Kolkata")["start"] == "2025-05-14T09:30:00+05:30"
+
+
+def test_a_zone_that_is_only_the_logs_offset_is_a_reservation(cli, tmp_path):
+    log, database = tmp_path / "log.csv", ("--db", tmp_path / "log.db")
+    log.write_text("time,LAeq\n" + "".join(f"2025-05-14T0{n}:00Z,50\n" for n in range(4)))
+    cli("import", log, *database)
+    report = ("report", "periods", *database, "--lang", "en")
+    assert "log's own clock" in str(cli.json(*report)["warnings"])
+    assert "log's own clock" not in str(cli.json(*report, "--timezone", "UTC")["warnings"])
 
 
 @pytest.mark.parametrize(

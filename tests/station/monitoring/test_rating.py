@@ -42,9 +42,26 @@ def test_maxima_over_days_follow_formulas_5_and_4(cli, store):
     describe(store)
     whole_day(store, "2025-05-14", 50, 45, 40)
     whole_day(store, "2025-05-15", 60, 55, 50)
-    found, mean = rating(cli, store), 10 * math.log10(5.5e6)
+    whole_day(store, "2025-05-16", 50, 45, 40)
+    found, mean = rating(cli, store), 10 * math.log10(4e6)
     assert found["LAmax_day"]["level"] == pytest.approx(mean, abs=0.01)
     assert found["LAmax_den"]["level"] == pytest.approx(mean, abs=0.01)
+
+
+def test_a_span_too_short_to_stand_for_a_week_keeps_its_greatest_maximum(cli, store):
+    describe(store)
+    steady(store, "2025-05-14T18:00", 1, 40, LAFmax=77)
+    steady(store, "2025-05-14T19:00", 29, 40)
+    found = rating(cli, store)
+    for key in ("LAmax_day", "LAmax_den"):
+        assert pick(found[key], "level", "limit", "verdict") == (77, 70, "exceeds")
+
+
+def test_a_low_microphone_adds_the_weather_term(cli, store):
+    describe(store, distance=25)
+    whole_day(store, "2025-05-14")
+    assert rating(cli, store)["Lday"]["uncertainty"] == 2
+    assert rating(cli, store, "--height", 1.5)["Lday"]["uncertainty"] == round(2 * 5**0.5, 2)
 
 
 def test_an_incomplete_period_shows_its_figure_and_gets_no_verdict(cli, store):

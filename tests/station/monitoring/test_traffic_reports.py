@@ -141,6 +141,20 @@ def test_a_tonal_type_gets_5_db_and_is_rated_in_octaves(cli, store, tmp_path):
     assert found["overall"]["rating"]["octaves"]["500"]["Lday"]["level"] == db(5e8 / 43_200)
 
 
+def test_a_tonal_type_with_no_spectra_is_judged_by_its_a_weighted_levels(cli, railway, tmp_path):
+    found = rail(cli, railway, "--types", table(tmp_path, "type,character\nemu,tonal\n"))
+    assert found["overall"]["rating"]["octaves"] == {}
+    assert any("8.2.6" in text and "Multiple unit" in text for text in found["warnings"])
+
+
+def test_a_type_that_falls_to_the_general_limit_is_named(cli, railway, tmp_path):
+    types = table(tmp_path, "type,LAmax\nemu,80\nfrieght,70\n*,95\n")
+    (warning,) = [
+        text for text in rail(cli, railway, "--types", types)["warnings"] if "own" in text
+    ]
+    assert "others: Freight." in warning
+
+
 def test_aircraft_above_their_types_limit_are_listed(cli, store, tmp_path):
     describe(store)
     whole_day(store, "2025-05-14")

@@ -232,3 +232,9 @@ def test_a_phone_photo_is_turned_upright():
     assert not cleaned.getexif()
     with pytest.raises(InputError, match=r"plan\.png: not a readable image"):
         clean_picture(image_bytes("PNG")[:60], "plan.png")
+
+
+@pytest.mark.parametrize("lines", range(36, 48, 3))
+def test_signatures_are_never_alone_on_a_page(lines):
+    blocks = [*[Paragraph("Text")] * lines, Signatures([("", "")] * 2)]
+    assert "Text" in pdf_pages(render(Document("Title", Language.EN, blocks), "pdf"))[-1]
