@@ -1,5 +1,6 @@
 """The conditions of sections 2 to 4 of GOST 20444, each checked against what was recorded."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
@@ -126,13 +127,13 @@ class _Checks:
             _status(None if wet is None else not wet),
             "" if wet is None else t("it fell", "были осадки") if wet else t("none", "без осадков"),
         )
-        yield Condition(
-            "wind",
-            "3.4",
-            t("Wind of at most 5 m/s", "Скорость ветра не более 5 м/с"),
-            _status(None if wind_ms is None else wind_ms <= gost.MOST_WIND_MS),
-            "" if wind_ms is None else f"{t.number(wind_ms)} {t('m/s', 'м/с')}",
-        )
+        calm = None if wind_ms is None else wind_ms <= gost.MOST_WIND_MS
+        found = "" if wind_ms is None else f"{t.number(wind_ms)} {t('m/s', 'м/с')}"
+        if self.flags & Flag.WIND and calm is not False:  # whatever was typed
+            wind_ms, calm = math.inf, False
+            found = t("over 5 m/s, by the sensor", "более 5 м/с по датчику")
+        requirement = t("Wind of at most 5 m/s", "Скорость ветра не более 5 м/с")
+        yield Condition("wind", "3.4", requirement, _status(calm), found)
         requirement = t("A windscreen above 1 m/s", "Ветрозащита при ветре свыше 1 м/с")
         screen = self.details.windscreen
         if not screen and wind_ms is not None and wind_ms <= gost.MOST_WIND_WITHOUT_SCREEN_MS:
@@ -254,8 +255,9 @@ class _Checks:
             passing_db = float(np.percentile(measurement.readings_db, 90))
             what = t("the level exceeded 10 % of the time", "уровня, превышаемого 10 % времени")
         margin_db = round(passing_db - background_db, 1)
-        found = t("{} dBA, {} dB below {}", "{} дБА, на {} дБ ниже {}").format(
-            t.number(background_db), t.number(margin_db), what
+        side = t("below", "ниже") if margin_db >= 0 else t("above", "выше")
+        found = t("{} dBA, {} dB {} {}", "{} дБА, на {} дБ {} {}").format(
+            t.number(background_db), t.number(abs(margin_db)), side, what
         )
         met = margin_db >= gost.BACKGROUND_MARGIN_DB
         return Condition("background", "4.11", requirement, _status(met), found)

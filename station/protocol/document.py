@@ -123,6 +123,7 @@ class _Protocol:
             yield history_figure(self.measurement, self.levels, t)
         yield from self.forms()
         yield from self.site()
+        yield PageBreak()  # the rest fills one page, so the signatures do not stand alone
         yield from self.conditions()
         yield from (self.item(16), Paragraph(details.organisation or _LINE), self.item(17))
         yield Signatures([(one.position, one.name) for one in details.operators] or [("", "")] * 2)
@@ -326,13 +327,12 @@ class _Protocol:
             else:
                 yield Table([], [["\n" * 13 + " "]])
         unknown: Block = Paragraph(_LINE) if self.flow == "road" else self.not_applicable
-        yield PageBreak()  # the rest fills one page, so the signatures do not stand alone
         yield self.item(13)
         gradient = details.gradient
         yield unknown if gradient is None else Paragraph((Number(gradient, None), " %"))
         yield from (self.item(14), Paragraph(details.surface) if details.surface else unknown)
-        trams = self.blank or (self.measurement.traffic and self.measurement.traffic.both.tram)
-        unknown = Paragraph(_LINE) if self.flow != "road" or trams else self.not_applicable
+        has_track = self.blank or self.measurement.has_track
+        unknown = Paragraph(_LINE) if has_track else self.not_applicable
         yield from (self.item(15), Paragraph(details.track) if details.track else unknown)
 
     def conditions(self) -> Iterator[Block]:

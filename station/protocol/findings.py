@@ -253,7 +253,7 @@ def _omissions(measurement: Measurement, conditions: list[Condition], t: Languag
         12: details.distance or "cross_section" in pictures,
         13: not road or details.gradient is not None,
         14: not road or details.surface,
-        15: road or details.track,
+        15: not measurement.has_track or details.track,
         16: details.organisation,
         17: details.operators,
     }

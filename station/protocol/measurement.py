@@ -98,6 +98,11 @@ class Measurement:
     warnings: Sequence[str] = ()
 
     @property
+    def has_track(self) -> bool:
+        """Whether item 15 applies."""
+        return self.flow != "road" or bool(self.traffic and self.traffic.both.tram)
+
+    @property
     def unit_count(self) -> int | None:
         """Vehicles, trams or trains in both directions."""
         if self.flow != "road":

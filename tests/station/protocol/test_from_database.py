@@ -92,6 +92,13 @@ def test_road_is_cross_checked_by_form_2_and_flags_are_told(cli, store):
         assert words in warnings
 
 
+def test_a_typed_wind_does_not_hide_the_sensors(cli, store, tmp_path):
+    add_levels(store, np.full(60, 70.0), Flag.WIND)
+    (tmp_path / "d.toml").write_text("wind = 0.5\nwindscreen = false")
+    result = cli.json("protocol", "road", "--db", store.path, "--details", tmp_path / "d.toml")
+    assert [statuses(result)[key] for key in ("wind", "windscreen")] == ["not met"] * 2
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

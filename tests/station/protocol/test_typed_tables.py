@@ -70,6 +70,56 @@ def test_form_1_twenty_to_a_row(cli, tmp_path, kind, title):
     assert cli.json("protocol", "road", "--readings", path)["readings"] == list(map(float, levels))
 
 
+@pytest.mark.parametrize("kind", ["cp1251", "xlsx"])
+def test_form_1_with_numbered_rows_a_date_and_a_signature(cli, tmp_path, kind):
+    levels = [level for (level,) in rows_of("road")][:290]
+    grid = [[str(n + 1), *levels[20 * n : 20 * n + 20]] for n in range(15)]
+    title = [["от 14 мая"], ["Расстояние, м", "7.5"], ["№", "Уровни звука, дБА"]]
+    rows = [*title, ["", *map(str, range(1, 21))], *grid, ["Оператор", "подпись"]]
+    result = cli.json("protocol", "road", "--readings", saved(tmp_path, rows, kind))
+    assert result["readings"] == list(map(float, levels))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Тип поезда;Уровень звука;Время проезда, с\n;;перед микрофоном;головной частью;хвостовой",
+        "Тип;Уровень звука;Время проезда;Время проезда участка 50 м\n;;;головы;хвоста",
+        "Тип;Уровень;Время проезда;Время проезда;Время проезда\n"
+        "поезда;звука;поезда перед;головной частью;хвостовой частью\n"
+        ";LAi, дБА;микрофоном;поезда;поезда\n1;2;3;4;5",
+        "Тип;L, дБА;t, с;tг, с;tх, с",
+        "Тип;Уровень;Время проезда;Время проезда 50 м головной частью;Время хвостовой части",
+    ],
+)
+@pytest.mark.parametrize("footer", ["Примечание. Скорость по формуле", "\nОператор;;подпись"])
+def test_tall_and_short_headers_and_words_under_the_form(cli, tmp_path, header, footer):
+    path = written(tmp_path, f"{header}\nЭР2;85;11,6;2;2,5\nТо же;83;»;2,5;2\n{footer}\n")
+    rows = cli.json("protocol", "rail", "--readings", path)["rows"]
+    keys = ("type", "level_dba", "pass_time_s", "head_time_s", "tail_time_s")
+    assert [[row[key] for key in keys] for row in rows] == [
+        ["ЭР2", 85, 11.6, 2, 2.5],
+        ["ЭР2", 83, 11.6, 2.5, 2],
+    ]
+
+
+def test_users_text_stays_text(cli, tmp_path):
+    text = """=1+1 <b>"x"</b> #set $a$ ~s~ {0} &amp;"""
+    names = ["number", "place", "point", "organisation", "meter", "serial_number", "certificate"]
+    names += ["calibrator", "surface", "track", "notes"]
+    lines = [f"{name} = '{text} {name}'" for name in names]
+    lines.append(f"operators = [{{position = '{text} position', name = '{text} name'}}]")
+    table = saved(tmp_path, [FORM_4, [f"{text} model", "88", "1.3", "15"]], "utf-16")
+    options = ["--readings", table, "--details", written(tmp_path, "\n".join(lines), "d.toml")]
+    formats = ("pdf", "docx", "xlsx", "html")
+    cli.json("protocol", "tram", *options, *(f"-o{tmp_path}/p.{one}" for one in formats))
+    for one in formats:
+        words = text_of((tmp_path / f"p.{one}").read_bytes(), one)
+        assert [name for name in names if f"{text} {name}" not in words] == [], one
+    cells = [c for sheet in openpyxl.load_workbook(tmp_path / "p.xlsx") for r in sheet for c in r]
+    assert {cell.data_type for cell in cells if text in str(cell.value)} == {"s"}
+
+
 def test_a_column_of_levels_among_others(cli, tmp_path):
     path = written(tmp_path, "№;Время;Уровень звука, дБА\n21;8:00;60,5\n22;8:01;70\n23;8:02;—\n")
     result = cli.json("protocol", "road", "--readings", path, "--lang", "en")
@@ -112,7 +162,15 @@ def test_form_2_and_the_energy_mean_may_disagree(cli, tmp_path):
         ("road", RAIL_HEADER + "a,85,11,2,2\n", "station protocol rail"),
         ("road", "type,level_dba,length_m\na,85,15\n", "station protocol tram"),
         ("road", "level_dba\n60\nsixty\n", "line 3"),
-        ("road", "level_dba\n60,25\n61,26,27\n", "more columns of numbers than headings"),
+        ("road", "level_dba\n60,25\n61,26,27\n", "which columns of numbers are readings"),
+        ("road", "60,25\n61,75\n", "with decimal commas, use semicolons"),
+        ("road", "Темп;Шум\n20;60\n21;70\n", "which columns of numbers are readings"),
+        ("road", "a;b;c;d;e\n20;60;61;62;63\n", "which columns of numbers are readings"),
+        ("road", "Уровень звука;Число отсчетов\n60;12\n65;88\n", "as form 2 does"),
+        ("rail", "level_dba,pass_time_s,speed_ms,tau_s\n88,1.3,11.5,4.7\n", "protocol tram"),
+        ("tram", RAIL_HEADER + "a,85,11,2,2\n", "station protocol rail"),
+        ("rail", RAIL_HEADER + "a,,,,\nb,85,11,2,2\n", "line 2"),
+        ("rail", RAIL_HEADER + "a,85,11,2,2\nb,,,,\n", "line 3"),
         ("road", "60;61;6o;62;63\n", "line 1, column 3"),
         ("road", "level_dba\n", "no rows"),
     ],
@@ -152,7 +210,7 @@ def test_protocol_has_all_17_items_and_the_counts(cli, tmp_path):
     assert "От 58 до 62 |||| |||| || 12 4,0 4000" in text
     assert "Суммарный индекс: 1359360" in text
     assert "Оператор А" in text
-    assert "Пункты для заполнения от руки: 1, 2, 4, 13, 14, 16." in result["warnings"]
+    assert "Пункты для заполнения от руки: 1, 2, 4, 13, 14, 15, 16." in result["warnings"]
 
 
 @pytest.mark.parametrize(("flow", "heading"), [("road", "Tally"), ("rail", "Type of train")])
