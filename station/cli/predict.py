@@ -144,8 +144,8 @@ def rail(
             site = read_site(store).model_copy(update={k: v for k, v in stated.items() if v})
             span = options.parse_span(from_text, to_text, zone_of(site))
             passes = read_passes(store, site, span, scenario)
-        if site.territory and "territory" not in scenario.model_fields_set:
-            scenario = scenario.model_copy(update={"territory": site.territory})
+        unset = {"territory", "organisation"} - scenario.model_fields_set
+        scenario = scenario.model_copy(update=site.model_dump(include=unset, exclude_none=True))
     prediction = predict_rail(scenario, passes, use, assess=bool(path or receivers or territory))
     delivery.deliver(rail_document(prediction, delivery.language))
 

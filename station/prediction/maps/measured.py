@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import Delaunay, QhullError
 
 from drivers.errors import InputError
 from dsp.arrays import Floats
@@ -33,6 +31,9 @@ class MeasuredField:
     """Linear in decibels within the triangles between the points, and unknown outside them."""
 
     def __init__(self, points: Sequence[Feature], starts: Starts) -> None:
+        from scipy.interpolate import LinearNDInterpolator
+        from scipy.spatial import Delaunay, QhullError
+
         self.names = [point.name or str(number) for number, point in enumerate(points, 1)]
         self.places = np.array([point.geometry.centroid.coords[0] for point in points])
         self.measured_db = np.array([_levels_db(point, starts) for point in points])

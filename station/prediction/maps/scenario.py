@@ -24,7 +24,8 @@ class MapScenario(Assessed, RailMethod, RoadMethod):
     tracks: SettingsPath | None = None
     """GeoJSON lines. Their properties may replace `trains` and the keys of [track]."""
     roads: SettingsPath | None = None
-    """GeoJSON lines. Their properties may replace the keys of [traffic] and [road]."""
+    """GeoJSON lines. Their properties may replace the keys of [traffic] and [road]. A road with
+    any count or level of its own takes no count from [traffic]."""
     screens: SettingsPath | None = None
     """GeoJSON lines with a `height`."""
     buildings: SettingsPath | None = None

@@ -30,6 +30,9 @@ from station.standards import sp_276
 from station.standards.gost_r_53187 import PERIODS
 from station.standards.gost_r_53187.rating import lden_shares
 
+_COUNTS = ("vehicles_day", "vehicles_evening", "vehicles_night", "vehicles_daily")
+_NEAR_THE_MAP_M = 200
+
 
 @dataclass(frozen=True, eq=False)
 class MapSource:
@@ -118,15 +121,21 @@ class SourceBuilder:
         return source.levels_db[:, 0], np.array([kernel_of(energy) for energy in energies])
 
     def road(self, feature: Feature) -> MapSource:
-        road, traffic = feature.over(self._scenario.road), feature.over(self._scenario.traffic)
-        measured = _measured_levels(feature)
+        measured, defaults = _measured_levels(feature), self._scenario.traffic
+        # A road's own figure for one period must not meet another road's for the rest.
+        if measured != Levels() or any(key in feature.properties for key in _COUNTS):
+            defaults = defaults.model_copy(update=dict.fromkeys(_COUNTS))
+        road, traffic = feature.over(self._scenario.road), feature.over(defaults)
         if measured.evening is None and traffic.vehicles_evening is None:
             measured = measured.model_copy(update={"evening": measured.day})
         source = road_emission(
             traffic, RoadLevels(LAeq=measured), self._parts, feature.place, with_maxima=False
         )
         if np.isnan(source.equivalent_db).any():
-            raise InputError(f"{feature.place}: Lden needs traffic or LAeq for both day and night.")
+            raise InputError(
+                f"{feature.place}: Lden needs traffic or LAeq for both day and night. Add the "
+                "missing vehicles_day, vehicles_night, LAeq_day or LAeq_night."
+            )
         self.notes += source.notes
         if road.ground not in self._road:
             terms = open_terms(DISTANCES_M, self._scenario.height, road)
@@ -151,12 +160,13 @@ def loose_end_notes(sources: Sequence[MapSource], area: shapely.Polygon) -> Iter
     ends = shapely.points(np.vstack([line[[0, -1]] for _, line in lines]))
     touching = np.bincount(tree.query(ends, "dwithin", 1.0)[0], minlength=2 * len(lines))
     closed = np.repeat([(line[0] == line[-1]).all() for _, line in lines], 2)
-    loose = np.flatnonzero((touching == 1) & ~closed & shapely.dwithin(area, ends, 1.0))
+    loose = np.flatnonzero((touching == 1) & ~closed & shapely.dwithin(area, ends, _NEAR_THE_MAP_M))
     if loose.size:
         yield Note(
-            "These lines end within the map: {}. If they really go on, draw them well past its "
+            "These lines end on or near the map: {}. If they really go on, draw them well past its "
             "edge, or levels near their ends are up to 3 dB too low, and more beyond them.",
-            "Эти линии кончаются в пределах карты: {}. Если на деле они продолжаются, продлите их "
-            "за край карты, иначе уровни у концов занижены до 3 дБ, а за ними — сильнее.",
+            "Эти линии кончаются на карте или вблизи неё: {}. Если на деле они продолжаются, "
+            "продлите их далеко за край, иначе уровни у концов занижены до 3 дБ, а за ними — "
+            "сильнее.",
             (some_of(dict.fromkeys(lines[end // 2][0] for end in loose)),),
         )

@@ -14,6 +14,7 @@ from station.prediction.rail.result import RailPrediction
 from station.prediction.rail.scenario import Propagation
 from station.prediction.rail.source_blocks import levels_table, source_blocks
 from station.prediction.rail.station_blocks import station_blocks, station_fields
+from station.prediction.section_table import section_tables
 from station.prediction.wording import VALUE_WORDS, Basis
 from station.report.language import Language
 from station.report.model import (
@@ -144,6 +145,9 @@ def _fields(prediction: RailPrediction, t: Language) -> Fields:
     if source.study:
         items += station_fields(source.study, t)
     if prediction.limits:
+        if scenario.track.height:
+            raised = Note("{} m above the ground", "{} м над землёй", (scenario.track.height,))
+            items.append((t("Track", "Путь"), raised.text(t)))
         items += [
             blocks.limits_field(prediction.limits, t),
             propagation_field(scenario.propagation, t),
@@ -310,6 +314,8 @@ def rail_document(prediction: RailPrediction, t: Language) -> Document:
     if prediction.receivers:
         details.append(Heading(t("Working for each receiver", "Расчёт по точкам")))
         details.append(Paragraph(blocks.marks_legend(t), small=True))
+        track = prediction.scenario.track
+        details += section_tables(prediction.scenario, track.far_track, track.height, t)
         details += [
             block for result in prediction.receivers for block in receiver_blocks(result, t)
         ]

@@ -12,6 +12,7 @@ from station.prediction.periods import verdict_on
 from station.prediction.road.emission import RoadEmission, RoadsidePoint
 from station.prediction.road.receivers import TERMS, RoadResult, vertical_angle_deg
 from station.prediction.road.result import RoadPrediction
+from station.prediction.section_table import section_tables
 from station.prediction.settings import Assessed
 from station.prediction.wording import MARKS, VALUE_WORDS, Basis
 from station.report.language import Language
@@ -278,7 +279,7 @@ def _receiver_json(result: RoadResult) -> dict[str, Any]:
 
 
 def road_document(prediction: RoadPrediction, t: Language) -> Document:
-    emission, receivers = prediction.emission, prediction.receivers
+    emission, receivers, road = prediction.emission, prediction.receivers, prediction.scenario.road
     data: dict[str, Any] = {"standard": "SP 276.1325800.2016", "method": prediction.scenario.method}
     for n, name in enumerate(emission.parts.names):
         data[name] = {
@@ -293,6 +294,7 @@ def road_document(prediction: RoadPrediction, t: Language) -> Document:
     heading: list[Block] = [
         Heading(t("Working for each receiver", "Расчёт по точкам")),
         Paragraph(blocks.marks_legend(t), small=True),
+        *section_tables(prediction.scenario, road.far_lane, road.height, t),
     ]
     return blocks.prediction_document(
         _title(t),

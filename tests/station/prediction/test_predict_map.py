@@ -135,7 +135,7 @@ def test_splitting_a_track_among_buildings_changes_nothing(run):
     assert levels(split).tolist() == levels(whole).tolist()
     doubled = run(text, tracks=[(STRAIGHT, {})] * 2, buildings=houses)
     assert levels(doubled) == pytest.approx(levels(whole) + 3.01, abs=0.011)
-    assert not any("end within" in warning for warning in split["warnings"])
+    assert not any("end on or near" in warning for warning in split["warnings"])
 
 
 def test_a_piece_of_line_gives_its_share_of_the_view_angle():
@@ -317,4 +317,23 @@ def test_the_output_never_replaces_a_layer_and_a_loose_end_gets_a_warning(run, c
     short = [(shapely.LineString([(0, 10), (5000, 10)]), {"name": "Siding"})]
     options = ("--geojson", tmp_path / "tracks.geojson")
     assert "input" in run(TRAINS + LOCAL, *options, command=cli.refusal, tracks=short)
-    assert "end within the map: Siding" in run(TRAINS + LOCAL, tracks=short)["warnings"][0]
+    assert "near the map: Siding" in run(TRAINS + LOCAL, tracks=short)["warnings"][0]
+    cut_off = [(shapely.LineString([(-110, 10), (110, 10)]), {"name": "Clipped"})]
+    assert "near the map: Clipped" in run(TRAINS + LOCAL, tracks=cut_off)["warnings"][0]
+
+
+def test_a_road_with_figures_of_its_own_takes_no_count_from_the_scenario(run, cli):
+    side_streets = LOCAL + (
+        "[traffic]\nvehicles_day = 50\nvehicles_evening = 20\nvehicles_night = 5\n"
+        "speed = 60\nheavy_pct = 20\n"
+    )
+    own = [
+        {"vehicles_daily": 1000 / 0.076},
+        {"vehicles_day": 1000, "vehicles_night": 100},
+        {"LAeq_day": 72.95, "LAeq_night": 60},
+    ]
+    for source in run(side_streets, roads=[(STRAIGHT, each) for each in own])["sources"]:
+        # 9.51 lg 1000 + 12.64 lg 60 + 7.98 lg 21 + 11.39
+        assert (source["LAeq"]["day"], source["LAeq"]["evening"]) == (72.95, 72.95)
+    by_day_only = [(STRAIGHT, {"vehicles_day": 1000})]
+    assert "both day and night" in run(side_streets, command=cli.refusal, roads=by_day_only)

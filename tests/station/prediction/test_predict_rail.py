@@ -88,6 +88,45 @@ def test_a_table_as_people_write_it(cli, tmp_path, text, encoding):
     assert result["day"]["LAmax25"] == pytest.approx(MAXIMUM_DB, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        "6|7|22|23|24",
+        "06:59|07:00|22:59:59.5|23:00|00:00",
+        "6.59|7.00|22,75|23.0|0.15",
+        "6-7|с 7 до 8|22 ч|23 часа|0 часов",
+        "2026-05-02 06:59|2026-05-01T07:00+03:00|2026-05-01 22:59|2026-05-01 23:00|2026-05-02 0:10",
+        "02.05.2026 6:59|01.05.2026 7:00|01.05.2026 22:59|01.05.2026 23:00|02.05.2026 0:10",
+    ],
+)
+def test_night_runs_from_23_to_7_however_times_are_written(predict, times):
+    rows = "".join(f"{time};1;300;100;96\n" for time in times.split("|"))
+    result = predict(trains=HEADER.replace(",", ";") + rows)
+    assert [train["hour"] for train in result["trains"]] == [6, 7, 22, 23, 0]
+    # By night 288 s of 8 h, and by day 192 s of 16 h.
+    assert result["night"]["LAeq25"] == pytest.approx(DAY_DB, abs=0.01)
+    assert result["day"]["LAeq25"] == pytest.approx(DAY_DB - 4.771, abs=0.01)
+
+
+def test_the_most_particular_word_names_the_category(predict):
+    names = {
+        "Пассажирский поезд с локомотивной тягой": "passenger",
+        "пассажирский электропоезд": "emu",
+        "Passenger EMU": "emu",
+        "электропоезд «Сапсан»": "high-speed",
+        "passenger (high_speed)": "high-speed",
+        "поезд грузовой": "freight",
+    }
+    result = predict(trains=HEADER + "".join(f"8,{name},300,80,\n" for name in names))
+    assert [train["type"] for train in result["trains"]] == list(names.values())
+
+
+@pytest.mark.parametrize("heading", ["Quantity", "Интенсивность поездов/ч", "Кол-во"])
+def test_a_count_multiplies_the_energy(predict, heading):
+    result = predict(trains=f"{HEADER.strip()},{heading}\n8,1,300,100,576,10\n")
+    assert result["day"]["LAeq25"] == pytest.approx(DAY_DB + 10, abs=0.01)
+
+
 def test_a_workbook_with_no_pass_time_takes_length_over_speed(cli, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Час", "Тип", "Длина", "Скорость"])
@@ -104,6 +143,12 @@ def test_a_workbook_with_no_pass_time_takes_length_over_speed(cli, tmp_path):
     ("text", "words"),
     [
         (HEADER + "8,tram,300,100,10", ["line 2", "tram", "passenger"]),
+        (HEADER + "8,passenger and freight,300,100,10", ["line 2", "not one category"]),
+        (HEADER + "0.3125,emu,300,80,10\n0.75,emu,300,80,10", ["shares of a day"]),
+        (HEADER + "2026-05-01 08:00,1,300,80,\n2026-05-02 08:00,1,300,80,", ["one day"]),
+        (f"date,{HEADER}1 May,8,1,300,80\n2 May,9,1,300,80\n3 May,10,1,300,80", ["3 dates"]),
+        (f"date,{HEADER}1.05,8,1,300,80\n1.05,20,1,300,80\n2.05,9,1,300,80", ["2 dates"]),
+        ("hour,type,l,v,trains per hour\nday,emu,300,80,2", ["line 2", "whole count"]),
         (HEADER + "8,12,300,100,10", ["line 2", "category"]),
         (HEADER + "8,emu,300,0,10", ["line 2", "speed_kmh"]),
         (HEADER + "8,emu,-300,80,10", ["line 2", "length_m"]),
@@ -263,6 +308,15 @@ def test_obstacles(predict, obstacle, height, expected):
     result = predict(f"{obstacle}\n" + receiver(40, f"height = {height}"))
     assert terms(result)["screen"] == pytest.approx(expected, abs=0.01)
     assert terms(result, "LAmax")["screen"] == terms(result)["screen"]
+
+
+def test_the_report_lists_what_was_given_about_each_obstacle(cli, scenario, tmp_path):
+    bank = "[[embankments]]\ndistance = 20\nwidth = 4\nheight = 7\nk = 3\nedge_angle = 225\n"
+    path = scenario("[track]\nfar_track = 4.1\n" + bank + receiver(80))
+    cli("predict", "rail", path, "-o", tmp_path / "r.html")
+    text = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "K = 3; edge 225°, DL = 5 dB" in text
+    assert "4.1 m beyond it" in text
 
 
 def test_a_screen_is_calculated_from_the_far_track_and_by_wavelength(predict):
