@@ -42,6 +42,7 @@ class Gap:
 
     start_s: float
     reason: str
+    spoiled_s: float = 0.0  # this much before it has turned out to be wrong, and is excluded
 
 
 @dataclass(frozen=True)

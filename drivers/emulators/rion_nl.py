@@ -1,5 +1,6 @@
 """A Rion NL-52 with the NX-42EX option, unless `model` and `can_stream` say otherwise."""
 
+import math
 import re
 
 from drivers.emulators.device import ABOVE_A_DB, Device, Level
@@ -14,6 +15,7 @@ class RionNl(Device):
         self.streaming = False
         self.measuring = False
         self._counter = 0
+        self._answered_s = -math.inf
 
     @property
     def _is_newer(self) -> bool:
@@ -29,6 +31,9 @@ class RionNl(Device):
             return b""
         if self.streaming:
             return b""
+        if self.elapsed_s - self._answered_s < 0.9:  # it needs a second's rest
+            self.misuse = [*self.misuse[-99:], request]
+        self._answered_s = self.elapsed_s
         lines = self._answer(request.decode("latin-1").strip())
         if lines is None:
             return None
@@ -42,14 +47,13 @@ class RionNl(Device):
             self.streaming, self._counter = self.can_stream, 0
             self._take_integral()
             return ["R+0000" if self.can_stream else "R+0004"]
-        channel = " (Main)" if self._is_newer else ""
         levels = [f"{self._shown_db():5.1f}", " 99.9"] + [" --.-"] * (12 if self._is_newer else 10)
         value = {
             "Type?": self.model,
             "Serial Number?": "00000001",
             "Measure?": "Start" if self.measuring else "Stop",
-            f"Frequency Weighting{channel}?": self.weighting,
-            f"Time Weighting{channel}?": self.time_weighting,
+            "Frequency Weighting?": self.weighting,
+            "Time Weighting?": self.time_weighting,
             "DOD?": self._channels(levels),
         }.get(command)
         return None if value is None else ["R+0000", value]

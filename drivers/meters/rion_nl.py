@@ -3,9 +3,13 @@
 import logging
 import math
 import re
-from collections.abc import Generator, Iterable, Iterator
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from functools import partial
+from statistics import median
 
-from drivers.base import Delivers
+from drivers.base import Clock, Delivers
 from drivers.meters.base import SILENCE_S, Meter, MeterOptions
 from drivers.meters.levels import TimeWeighting, Weighting, named_levels
 from drivers.meters.rion_lines import (
@@ -19,11 +23,11 @@ from drivers.meters.rion_lines import (
     result_code,
 )
 from drivers.meters.sampling import Sample
-from drivers.readings import Instrument, Reading
+from drivers.readings import Gap, Instrument, Reading
 from drivers.times import format_time
 from drivers.transports.driver import baud_field
 from drivers.transports.framing import Lines
-from drivers.transports.link import Wire
+from drivers.transports.link import Ended, Link, Wire
 from dsp.decibel import energy_mean
 from dsp.intervals import HISTORY_STEP_S, HISTORY_STEPS, NO_FLAGS, Flag, Intervals
 
@@ -31,9 +35,12 @@ _log = logging.getLogger(__name__)
 
 _END_STREAM = b"\x1a"
 _COMMAND_SPACING_S = 1.0
+_DEAF_S = 0.2  # after it has sent something
 _REPLY_S = 3.2
-# The stream does not name its weighting, and asking costs about two seconds of it.
-_RECHECK_S = 600.0
+_UNKNOWN_COMMAND = 1
+# The stream does not name its weightings, and asking costs about 2.5 s of it.
+_RECHECK_S, _LONGEST_TRAIN_S = 600.0, 120.0
+_DISPLAY_RECHECK_S = 60.0  # of the time weighting; the other is asked with each sample
 
 
 class RionOptions(MeterOptions):
@@ -45,15 +52,51 @@ class RionOptions(MeterOptions):
     """Its time weighting, likewise. Without one, no maximum or minimum is stored."""
 
 
-def _ask(wire: Wire, command: str) -> Reply | None:
-    wire.idle_until(wire.asked_s + _COMMAND_SPACING_S)
-    is_query = command.endswith("?")
-    return wire.ask(f"{command}\r\n".encode(), lambda data: parse_reply(data, is_query), _REPLY_S)
+class _Session:
+    """Commands and their replies, with the rest that the meter needs between them."""
+
+    def __init__(self, wire: Wire) -> None:
+        self.wire = wire
+        self._ready_s = -math.inf
+
+    def ask(self, command: str) -> Reply | None:
+        """Asks once more if the reply is damaged."""
+        request = f"{command}\r\n".encode()
+        parse = partial(parse_reply, is_query=command.endswith("?"))
+        for quiet_s in (_COMMAND_SPACING_S, math.inf):
+            self._rest()
+            reply = self.wire.ask(request, parse, _REPLY_S, quiet_s)
+            self._ready_s = max(self.wire.asked_s + _COMMAND_SPACING_S, self.wire.now_s + _DEAF_S)
+            if reply or math.isinf(self.wire.heard_s):
+                break
+        return reply
+
+    def text(self, query: str) -> str:
+        reply = self.ask(query)
+        return reply.text if reply else ""
+
+    def start_stream(self) -> None:
+        self._rest()
+        self.wire.write(b"DRD?\r\n")
+        self._ready_s = self.wire.now_s + _COMMAND_SPACING_S
+
+    def end_stream(self) -> None:
+        self.wire.write(_END_STREAM)
+        quiet_s = self.wire.now_s + _DEAF_S
+        while self.wire.now_s < quiet_s:  # also while stopping, for a last question
+            self.wire.read()
+
+    def _rest(self) -> None:
+        self.wire.idle_until(self._ready_s)
+        if self.wire.now_s < self._ready_s:
+            raise Ended  # the station is stopping
 
 
-def _text(wire: Wire, query: str) -> str:
-    reply = _ask(wire, query)
-    return reply.text if reply else ""
+def _may_pause(overdue_s: float, recent_db: Sequence[float]) -> bool:
+    """A check that is due waits for a quiet moment, so as not to cut a train."""
+    if overdue_s < 0 or not recent_db:
+        return False
+    return overdue_s > _LONGEST_TRAIN_S or recent_db[-1] <= median(recent_db) + 1
 
 
 class RionNl(Meter[RionOptions]):
@@ -68,24 +111,38 @@ class RionNl(Meter[RionOptions]):
     _streaming = False
     _ticks: tuple[Tick, ...] = ()  # of the second under way
     _tick_s = 0.0  # when the last of them ended
-    _channel: str | None = None  # how weighting queries name the main channel, if they work
+
+    def __init__(
+        self,
+        options: RionOptions,
+        clock: Clock = time.time,
+        connect: Callable[[], Link] | None = None,
+    ) -> None:
+        super().__init__(options, clock, connect)
+        # These outlive a connection, so that a switch shortly before its loss is noticed too.
+        self._weighting: str = options.weighting
+        self._time_weighting: str | None = options.time_weighting
+        self._confirmed_s = math.inf  # when they were last taken to be so
+        self._has_told = self._cannot_tell = False
 
     def _line_settings(self) -> tuple[int, str]:
         return self.options.baud, "8N1"
 
     def _measure(self, wire: Wire) -> Iterator[Reading]:
         self._own_values = OwnValuesCheck()
+        session = _Session(wire)
         if any(wire.read() for _ in range(8)):  # a stream that an earlier run could not end
-            wire.write(_END_STREAM)
-        wire.asked_s = -math.inf
-        kind = _ask(wire, "Type?")
-        if kind is None and _ask(wire, "Measure?") is None:
+            session.end_stream()
+        kind = session.ask("Type?")
+        if kind is None and session.ask("Measure?") is None:
             raise self._silent(wire)
         model = kind.text if kind else ""
-        serial_number = _text(wire, "Serial Number?") if model else ""
-        self._learn_weightings(wire, model)
-        if _text(wire, "Measure?").lower() != "start":
-            _ask(wire, "Measure,Start")
+        serial_number = session.text("Serial Number?") if model else ""
+        yield from self._check_weightings(session)
+        if not self._has_told:
+            self._warn_once(f"it does not tell its weighting; {self._weighting} is assumed")
+        if session.text("Measure?").lower() != "start":
+            session.ask("Measure,Start")
         accuracy_class = 1 if re.search("NL-?[56][23]", model or self.options.model or "") else 2
         yield Instrument(
             self.name,
@@ -94,54 +151,71 @@ class RionNl(Meter[RionOptions]):
             accuracy_class=accuracy_class,
             origin=wire.name,
         )
-        while not wire.stopping and (yield from self._stream(wire)):
-            checked_s = wire.asked_s
-            if not wire.stopping and self._weighting_changed(wire):
-                _log.error(
-                    "%s: its weighting became %s after %s. Exclude the levels since then",
-                    *(self.title, self._weighting, format_time(checked_s)),
-                )
+        while not wire.stopping and (yield from self._stream(session)):
+            self._hole_reason = "the meter was asked for its weighting"
+            yield from self._check_weightings(session)
         if not wire.stopping:
             self._warn_once(
                 "it refuses to stream (no NX-42EX or NX-43EX?), so its level is sampled"
             )
-            step_s = _COMMAND_SPACING_S * (2 if self._channel is not None else 1)
-            yield from self._sample(wire, lambda: self._display(wire), step_s)
+            step_s = _COMMAND_SPACING_S * (2 if self._has_told else 1)
+            yield from self._sample(wire, lambda: self._display(session), step_s)
 
-    def _learn_weightings(self, wire: Wire, model: str) -> None:
-        self._weighting: str = self.options.weighting
-        self._time_weighting: str | None = self.options.time_weighting
-        for self._channel in (" (Main)", "") if re.search(r"NL-?\d3", model) else ("",):
-            if (told := _text(wire, f"Frequency Weighting{self._channel}?")) in ("A", "C", "Z"):
-                self._weighting = told
-                if (told := _text(wire, f"Time Weighting{self._channel}?")) in ("F", "S", "I"):
-                    self._time_weighting = told
-                return
-        self._channel = None
-        self._warn_once(f"it does not tell its weighting; {self._weighting} is assumed. Check it")
+    def _ask_weighting(self, session: _Session) -> bool:
+        """Returns whether the meter told it."""
+        reply = session.ask("Frequency Weighting?")
+        self._cannot_tell = reply == Reply(_UNKNOWN_COMMAND)
+        if reply is None or reply.text not in ("A", "C", "Z"):
+            return False
+        self._weighting, self._has_told = reply.text, True
+        return True
 
-    def _weighting_changed(self, wire: Wire) -> bool:
-        before = self._weighting
-        if (told := _text(wire, f"Frequency Weighting{self._channel}?")) in ("A", "C", "Z"):
-            self._weighting = told
-        return self._weighting != before
+    def _ask_time_weighting(self, session: _Session) -> None:
+        if (told := session.text("Time Weighting?")) in ("F", "S", "I"):
+            self._time_weighting = told
 
-    def _display(self, wire: Wire) -> list[Sample]:
-        shown = parse_display(_text(wire, "DOD?"))
-        if shown is None or (self._channel is not None and self._weighting_changed(wire)):
+    def _check_weightings(self, session: _Session) -> Iterator[Gap]:
+        weighting, time_weighting = self._weighting, self._time_weighting
+        self._confirmed_s = min(self._confirmed_s, session.wire.now_s)
+        if self._cannot_tell or not self._ask_weighting(session):
+            return
+        if self._weighting != weighting:
+            yield from self._disown(f"{self._weighting} weighting")
+        self._ask_time_weighting(session)
+        if time_weighting not in (self._time_weighting, None):
+            yield from self._disown(f"time weighting {self._time_weighting}")
+        self._confirmed_s = session.wire.now_s
+
+    def _disown(self, setting: str) -> Iterator[Gap]:
+        """All levels since the last check, since nothing tells when the switch came."""
+        since_s, self._confirmed_s = self._confirmed_s, max(self._confirmed_s, self._end_s)
+        if self._end_s > since_s:
+            reason = f"the meter was switched to {setting} at an unknown moment"
+            _log.warning(
+                "%s: %s. Levels since %s are excluded", self.title, reason, format_time(since_s)
+            )
+            yield Gap(self._end_s, reason, spoiled_s=self._end_s - since_s)
+
+    def _display(self, session: _Session) -> list[Sample]:
+        shown = parse_display(session.text("DOD?"))
+        if shown is None or (self._has_told and not self._ask_weighting(session)):
             return []
+        if self._has_told and session.wire.now_s > self._confirmed_s + _DISPLAY_RECHECK_S:
+            self._ask_time_weighting(session)
+            self._confirmed_s = session.wire.now_s
         return [Sample(shown[0], self._weighting, self._time_weighting, shown[1])]
 
-    def _stream(self, wire: Wire) -> Generator[Reading, None, bool]:
+    def _stream(self, session: _Session) -> Generator[Reading, None, bool]:
         """Returns False if the meter refuses, and True when it is time to check the weighting."""
-        wire.idle_until(wire.asked_s + _COMMAND_SPACING_S)
-        wire.write(b"DRD?\r\n")
-        heard_s = wire.asked_s = wire.now_s
-        until_s = math.inf if self._channel is None else heard_s + _RECHECK_S
+        wire = session.wire
+        session.start_stream()
+        heard_s = wire.now_s
+        due_s = math.inf if self._cannot_tell else heard_s + _RECHECK_S
         self._streaming = True
         self._timeline.restart()
         lines, counter = Lines(), None
-        while not wire.stopping and (wire.now_s < until_s or self._ticks):
+        recent_db: deque[float] = deque(maxlen=round(_RECHECK_S / HISTORY_STEP_S))
+        while not wire.stopping and (self._ticks or not _may_pause(wire.now_s - due_s, recent_db)):
             received = lines.feed(wire.read())
             if counter is None and any(map(result_code, received)):
                 self._streaming = False
@@ -157,9 +231,12 @@ class RionNl(Meter[RionOptions]):
                     yield from self._second()
                     self._timeline.skip(lost * HISTORY_STEP_S, ended_s - HISTORY_STEP_S)
                 counter, self._ticks, self._tick_s = tick.counter, (*self._ticks, tick), ended_s
+                recent_db.append(tick.lp_db)
                 if len(self._ticks) == HISTORY_STEPS:
                     yield from self._second()
-        self._leave(wire)
+        yield from self._second()
+        self._streaming = False
+        session.end_stream()
         return True
 
     def _second(self) -> Iterator[Intervals]:

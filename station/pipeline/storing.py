@@ -8,8 +8,10 @@ from dsp.events import Event
 from dsp.intervals import Intervals
 from station.pipeline import Measured, Record
 from station.store import gaps
+from station.store.codec import to_us
 from station.store.database import Store
 from station.store.events import add_events
+from station.store.exclusions import Exclusion, put_exclusion
 from station.store.instruments import note_instrument
 from station.store.intervals import Added, add_intervals
 from station.store.weather import add_weather
@@ -31,6 +33,8 @@ def write_records(store: Store, records: Iterable[Record], *, skip_overlaps: boo
             first, *rest = run
             if isinstance(first, Gap):
                 gaps.open_gap(store, first.start_s, first.reason)
+                if first.spoiled_s:
+                    _exclude_spoiled(store, first)
                 continue
             intervals = Intervals.join(
                 [r.intervals for r in (first, *rest) if isinstance(r, Measured)]
@@ -44,3 +48,9 @@ def write_records(store: Store, records: Iterable[Record], *, skip_overlaps: boo
         if events:
             add_events(store, events)
     return added
+
+
+def _exclude_spoiled(store: Store, gap: Gap) -> None:
+    uid = f"{to_us(gap.start_s):016x}"  # from the time, so that writing it again adds nothing
+    start_s, end_s = gap.start_s - gap.spoiled_s, gap.start_s
+    put_exclusion(store, Exclusion(0, uid, start_s, end_s, gap.reason, created_s=end_s))

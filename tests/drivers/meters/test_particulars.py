@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 
 from drivers.errors import DeviceLost, InputError
+from drivers.readings import Gap
 from dsp.bands import THIRD_OCTAVES_HZ
-from dsp.intervals import Flag
+from dsp.intervals import Flag, Intervals
+from station.pipeline import Measured
+from station.pipeline.storing import write_records
+from station.store.database import Store
+from station.store.exclusions import read_exclusions
 
 
 def ignore(device, *words):
@@ -151,14 +156,63 @@ def test_rion_on_c_weighting_gives_no_laeq(make_rig):
     assert set(rig.run(10).intervals.levels_db) == {"LCeq"}
 
 
-def test_rion_stream_is_checked_for_its_weighting_now_and_then(make_rig, monkeypatch, caplog):
-    monkeypatch.setattr("drivers.meters.rion_nl._RECHECK_S", 10)
+@pytest.mark.parametrize("noticed", ["at a check", "on stopping", "on reconnecting"])
+def test_rion_levels_around_a_switch_to_c_count_in_no_result(
+    make_rig, monkeypatch, tmp_path, noticed
+):
+    if noticed == "at a check":
+        monkeypatch.setattr("drivers.meters.rion_nl._RECHECK_S", 10)
+        monkeypatch.setattr("drivers.meters.rion_nl._LONGEST_TRAIN_S", 1)
     rig = make_rig("rion-nl")
-    rig.set_at(12, rig.device, weighting="C")
-    run = rig.run(25)
-    assert np.isnan(run.within(17, 25).level("LAeq")).all()
-    assert run.measured_s(19, 24, "LCeq") == pytest.approx(5)
-    assert "Exclude the levels since" in caplog.text
+    rig.set_at(25, rig.device, weighting="C")
+    if noticed == "on reconnecting":
+        rig.at(28, rig.host.unplug)
+        rig.at(29, rig.host.plug)
+    run = rig.run(45)
+    records = [
+        Measured(each, None) if isinstance(each, Intervals) else each
+        for each in run.of(Intervals | Gap)
+    ]
+    with Store(tmp_path / "rion.db", create=True) as store:
+        write_records(store, records)
+        write_records(store, records, skip_overlaps=True)
+        (excluded,) = read_exclusions(store)
+    found = run.intervals
+    is_kept = (found.end_s <= excluded.start_s + 1e-3) | (found.start_s >= excluded.end_s - 1e-3)
+    assert "switched to C weighting" in excluded.reason
+    assert (found.level("LAeq") > 66).any()
+    assert not (found[is_kept].level("LAeq") > 66).any()
+    if noticed == "at a check":
+        assert found[is_kept & (found.level("LAeq") < 66)].duration_s.sum() >= 10
+        assert excluded.end_s - excluded.start_s < 13
+    if noticed != "on stopping":
+        assert run.measured_s(40, 43, "LCeq") == pytest.approx(3)
+
+
+def test_rion_switch_to_slow_disowns_its_maxima(make_rig):
+    rig = make_rig("rion-nl")
+    rig.set_at(10, rig.device, time_weighting="S")
+    rig.at(12, rig.host.unplug)
+    rig.at(13, rig.host.plug)
+    run = rig.run(26)
+    assert ["time weighting S" in gap.reason for gap in run.gaps if gap.spoiled_s] == [True]
+    assert np.isnan(run.within(13, 26).level("LAFmax")).all()
+
+
+def test_rion_check_waits_for_a_train_to_pass(make_rig, monkeypatch):
+    monkeypatch.setattr("drivers.meters.rion_nl._RECHECK_S", 20)
+    run = make_rig("rion-nl", lambda t: 85.0 if 24 <= t < 31 else 50.0).run(40)
+    assert run.measured_s(24, 31) == pytest.approx(7)
+    assert [(gap.reason, gap.spoiled_s) for gap in run.gaps] == [
+        ("the meter was asked for its weighting", 0)
+    ]
+
+
+def test_rion_keeps_its_class_when_the_reply_that_names_it_is_cut(make_rig):
+    rig = make_rig("rion-nl")
+    rig.spoil_once_at(0, lambda data: data[:10])
+    told = rig.run(10).instrument
+    assert (told.model, told.accuracy_class) == ("Rion NL-52", 1)
 
 
 def test_rion_counter_wraps_without_a_gap(make_rig):
@@ -170,6 +224,23 @@ def test_rion_counter_wraps_without_a_gap(make_rig):
 def test_modbus_refusal_names_the_key(make_rig):
     with pytest.raises(InputError, match="level_register"):
         make_rig("modbus", level_register=14).run(5)
+
+
+def test_modbus_refusal_after_good_readings_is_only_a_gap(make_rig):
+    rig = make_rig("modbus")
+    refusal = bytes.fromhex("01 83 02 C0 F1")
+    rig.set_at(4, rig, spoil=lambda data: data and refusal)
+    rig.set_at(7, rig, spoil=lambda data: data)
+    run = rig.run(11)
+    assert run.measured_s(8, 10) == pytest.approx(2)
+    assert len(run.gaps) == 1
+
+
+@pytest.mark.parametrize("step_s", [0.1, 1, 2, 4])
+def test_text_line_covers_the_time_between_lines_at_the_meters_own_pace(make_rig, step_s):
+    rig = make_rig("text-line")
+    rig.device._step = lambda: b"65.0 dBA\r\n" * rig.device._every(step_s)
+    assert rig.run(21).measured_s(8, 20) == pytest.approx(12, abs=0.05)
 
 
 def test_text_line_polls_and_takes_true_leq_with_the_meters_own_lengths(make_rig):
@@ -205,6 +276,24 @@ def test_usb_without_permission_points_to_the_udev_rules(make_rig, name):
     rig = make_rig(name)
     rig.host.permitted = False
     with pytest.raises(DeviceLost, match="udev rules"):
+        list(rig.build().readings(rig.stop))
+
+
+def test_usb_device_with_other_endpoints_is_named_as_another_model(make_rig):
+    rig = make_rig("svantek/usb")
+    rig.host.endpoints = (0x02, 0x81)
+    with pytest.raises(DeviceLost, match="not a model that the driver knows"):
+        list(rig.build().readings(rig.stop))
+
+
+@pytest.mark.parametrize("name", ["gm1356", "ws1361"])
+def test_usb_device_that_libusb_cannot_open_points_to_winusb(make_rig, name):
+    def unsupported(device):
+        raise NotImplementedError("Operation not supported or unimplemented on this platform")
+
+    rig = make_rig(name)
+    rig.host.open_device = unsupported
+    with pytest.raises(DeviceLost, match="WinUSB"):
         list(rig.build().readings(rig.stop))
 
 
