@@ -19,6 +19,8 @@ _MARKS = (
 )
 _CYRILLIC_PAGES = ("cp1251", "koi8-r", "cp866", "mac-cyrillic")
 _COMMON_LETTERS = frozenset("оеаинтсрвлкмдпуя")
+# A Russian word is a run of high bytes; Western accents come in ones and twos among ASCII letters.
+_RUSSIAN_WORD = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z\x80-\xff])[\xc0-\xff]{2}(?![A-Za-z])")
 _GROUPED = re.compile(r"[+-]?\d{1,3}( \d{3})+([.,]\d+)?")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -37,17 +39,18 @@ def detect_encoding(sample: bytes) -> str:
     # A stray byte does not spoil UTF-8, while a code page's letters hardly ever pass for it.
     if 4 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8"
-    # Russian words are runs of high bytes; Western accents stand alone among ASCII letters.
-    runs = b" ".join(re.findall(rb"[\x80-\xff]{2,}", sample)[:2000])
-    if len(runs) < 3:
+    if not _RUSSIAN_WORD.search(sample):
         return "cp1252"
-    return max(_CYRILLIC_PAGES, key=lambda page: _russianness(runs.decode(page, "replace")))
+    runs = b" ".join(re.findall(rb"[\x80-\xff]{2,}", sample)[:2000])
+    scores = {page: _russianness(runs.decode(page, "replace")) for page in _CYRILLIC_PAGES}
+    scores["cp1251"] += 2  # by far the commonest, so a few letters do not outweigh it
+    return max(scores, key=scores.__getitem__)
 
 
 def _russianness(text: str) -> float:
-    odd_capitals = len(re.findall("[а-я][А-Я]", text))
+    oddities = len(re.findall("[а-я][А-Я]|[^А-яЁё №«»–—°]", text.replace("дБ", "дб")))
     common = sum(letter in _COMMON_LETTERS for letter in text.lower())
-    return common + 0.3 * sum(map(str.islower, text)) - odd_capitals
+    return common + 0.3 * sum(map(str.islower, text)) - oddities
 
 
 def open_text(path: Path) -> TextIO:

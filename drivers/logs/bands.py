@@ -72,12 +72,11 @@ def find_bands(headings: Sequence[str]) -> Bands | None:
 
 
 def _spectra(columns: list[tuple[float, int]], width: str, weighting: Weighting) -> list[Bands]:
-    """A frequency that comes again opens another spectrum."""
-    runs: list[dict[float, int]] = [{}]
-    for hz, index in columns:
-        if hz in runs[-1] or (len(runs[-1]) >= FEWEST_BANDS and hz < min(runs[-1])):
-            runs.append({})
-        runs[-1][hz] = index
+    """If frequencies repeat, each rising run of them is a spectrum."""
+    runs = [dict(columns)]
+    if len(runs[0]) < len(columns):
+        falls = [n for n in range(1, len(columns)) if columns[n][0] <= columns[n - 1][0]]
+        runs = [dict(columns[first:stop]) for first, stop in pairwise([0, *falls, len(columns)])]
     spectra = []
     for run in (run for run in runs if len(run) >= FEWEST_BANDS):
         has_neighbouring_thirds = any(high < 1.3 * low for low, high in pairwise(sorted(run)))

@@ -15,6 +15,7 @@ from drivers.tables.table import HEADER_WITHIN_ROWS
 
 _MOST_ROWS = 4  # from the header to the first row of data
 _SAMPLE_ROWS = 30
+_MOST_CELLS = 20_000  # that are searched, so that a wide table of something else is refused quickly
 _PROFILE = re.compile(r"P\d \(([ACZ]|Lin), *(Fast|Slow|Imp)?.*\)")  # Svantek's, above a heading
 
 
@@ -38,7 +39,12 @@ class Header:
 
 
 def top_rows(sheet: Sheet) -> list[NumberedRow]:
-    return list(islice(sheet.rows(), HEADER_WITHIN_ROWS + _SAMPLE_ROWS))
+    rows, filled = [], 0
+    for line, cells in islice(sheet.rows(), HEADER_WITHIN_ROWS + _SAMPLE_ROWS):
+        rows.append((line, cells))
+        if (filled := filled + len(cells) - cells.count("")) > _MOST_CELLS:
+            break
+    return rows
 
 
 def possible_headers(rows: list[NumberedRow]) -> Iterator[Header]:

@@ -33,9 +33,8 @@ class Steps:
 
     def add(self, block: Floats) -> None:
         times_s = block[:, TIME] - np.nan_to_num(block[:, OFFSET])
-        rows: Floats = np.column_stack(
-            [block[:, LINE], times_s, ~np.isnan(block[:, LEVELS:]).all(axis=1)]
-        )
+        given = ~np.isnan(block[:, LEVELS:]).all(axis=1)
+        rows: Floats = np.column_stack([block[:, LINE], times_s, given])
         rows = rows if self._tail is None else np.vstack([self._tail, rows])
         self._tail = rows[-_FEWEST_EVEN_STEPS:].copy()
         lines, times_s, has_levels = rows.T

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -84,7 +84,8 @@ def _find_delimiter(lines: list[str]) -> str:
         return declared[1]
     bare = [re.sub(r'(^|(?<=[;,|\t])) ?"[^"\t]*"', "x", line).strip(" \n") for line in lines]
     # A title may be longer than the table, so rows of figures have the say.
-    figures = [line for line in bare if len(re.findall(r"\d", line)) > len(line) / 4] or bare
+    is_figures = [len(re.findall(r"\d", line)) > len(line) / 4 for line in lines]
+    figures = list(compress(bare, is_figures)) or bare
     for delimiter in "\t;|":
         if sum(delimiter in line for line in figures) * 2 > len(figures):
             return delimiter

@@ -22,7 +22,14 @@ from drivers.tables.sheets import Sheet, read_sheets
 MOST_ROWS = 200_000
 HEADER_WITHIN_ROWS = 200
 
-_UNIT = re.compile(r"[\[(]?[^\W\d]{1,4}(/[^\W\d]{1,3})?\.?[\])]?|[-–—%]?")
+_UNIT_NAME = (
+    r"(db|дб) ?\(?[acаzс]?\)?|[kmc]?m|[кмс]?м|m?s|sec|м?с|сек|min|мин|h|hr|ч|час|сут|day|k?hz|к?гц"
+    r"|pcs|шт|ед|veh|авт|ваг|°[cс]?|deg|град|[hk]?pa|[гк]?па|%"
+)
+_UNIT = re.compile(
+    rf"[\[(][^\W\d]{{1,4}}(/[^\W\d]{{1,3}})?\.?[\])]|({_UNIT_NAME})\.?(/({_UNIT_NAME}))?|[-–—]",
+    re.IGNORECASE,
+)
 _Columns = Mapping[str, Sequence[str]]
 
 
@@ -32,6 +39,7 @@ class Table:
 
     sheet: Sheet
     headings: dict[str, str]
+    unread: list[str] = field(default_factory=list)  # the headings that fit no column
     rows: list["Row"] = field(default_factory=list)
     # The mark that may group thousands here, which makes "1,200" or "1.200" ambiguous.
     grouping_marks: str = ""
@@ -130,6 +138,8 @@ def _read(sheet: Sheet, header: _Header) -> Table:
                 f"{sheet.place(header.line)}: both {both} could be the column {name}. Rename one."
             )
     table = Table(sheet, {name: header.cells[at].strip() for name, (at,) in header.places.items()})
+    read = {at for (at,) in header.places.values()}
+    table.unread = [c.strip() for at, c in enumerate(header.cells) if c.strip() and at not in read]
     width = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
     for line, cells in _data_rows(sheet, header):
         if sheet.delimiter == "," and overflows(cells, width):

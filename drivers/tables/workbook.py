@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.worksheet._reader import WorkSheetParser
 
 from drivers.errors import InputError
 from drivers.tables.delimited import MOST_COLUMNS, NumberedRow
@@ -17,6 +18,7 @@ from drivers.tables.delimited import MOST_COLUMNS, NumberedRow
 LARGEST_UNPACKED_BYTES = 2 << 30
 LARGEST_OTHER_PART_BYTES = 100 << 20  # texts and styles are held in memory; sheets are streamed
 MOST_ROWS = 1_048_576
+MOST_PACKING = 200  # real sheets pack some tens of times
 
 
 class Page:
@@ -24,20 +26,34 @@ class Page:
         self.name: str = worksheet.title
         self._path, self._worksheet = path, worksheet
         self._claimed_rows, self._row = worksheet.max_row or 0, 0
-        worksheet.reset_dimensions()  # some programs state them wrongly
 
     def share_read(self) -> float:
         return min(self._row / max(self._claimed_rows, 1), 1.0)
 
     def rows(self) -> Iterator[NumberedRow]:
-        with _as_input_errors(self._path):
-            for number, values in enumerate(self._worksheet.iter_rows(values_only=True), 1):
+        # openpyxl's own iter_rows fills in every empty cell, and keeps each row's format.
+        sheet, book = self._worksheet, self._worksheet.parent
+        with _as_input_errors(self._path), sheet._get_source() as source:
+            parser = WorkSheetParser(
+                source,
+                sheet._shared_strings,
+                True,
+                book.epoch,
+                book._date_formats,
+                book._timedelta_formats,
+            )
+            for number, cells in parser.parse():
                 if number > MOST_ROWS:
                     raise InputError(f"{self._path} has more rows than the limit of {MOST_ROWS}.")
                 self._row = number
-                cells = [_spell(value) for value in values[:MOST_COLUMNS]]
-                if any(map(str.strip, cells)):
-                    yield number, cells
+                parser.row_dimensions.clear()
+                texts = {
+                    cell["column"]: text
+                    for cell in cells
+                    if cell["column"] <= MOST_COLUMNS and (text := _spell(cell["value"])).strip()
+                }
+                if texts:
+                    yield number, [texts.get(column, "") for column in range(1, max(texts) + 1)]
 
 
 @contextmanager
@@ -69,6 +85,8 @@ def _check_size(path: Path, parts: list[zipfile.ZipInfo]) -> None:
     for some, limit in ((parts, LARGEST_UNPACKED_BYTES), (held, LARGEST_OTHER_PART_BYTES)):
         if sum(part.file_size for part in some) > limit:
             raise InputError(f"{path} unpacks past the limit of {limit >> 20} MiB. Save it as CSV.")
+    if any(part.file_size > MOST_PACKING * part.compress_size + (4 << 20) for part in parts):
+        raise InputError(f"{path} unpacks to over {MOST_PACKING} times its size. Save it as CSV.")
 
 
 def _spell(value: object) -> str:

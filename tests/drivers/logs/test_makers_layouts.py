@@ -172,6 +172,9 @@ LAYOUTS = {
         ["14.03.2026", "10:00", "10:15", *LEQS, 60, 70],
         ["", "10:15", "10:30", *LEQS, 60, 70],
     ),
+    "bands from the top down": lines(
+        ["Time", "LAeq", *IN_HERTZ[::-1]], *([stamp, 60, *LEQS[::-1]] for stamp in STAMPS)
+    ),
     "octaves and maxima by name": lines(
         ["Time", "Leq A", *(f"{kind} {hz}" for kind in ("Lmax", "Leq") for hz in OCTAVES)],
         *([stamp, 60, *MAXIMA, *LEQS] for stamp in STAMPS),

@@ -1,4 +1,5 @@
 import contextlib
+import re
 import zipfile
 
 import openpyxl
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from drivers.tables import read_table
+from drivers.text import detect_encoding
 
 COLUMNS = {"type": ["тип поезда"], "length_m": ["длина"], "level_dba": ["уровень звука"]}
 ROWS = [("Грузовой", 840, 80.5), ("Электропоезд", 120, 85)]
@@ -109,3 +111,51 @@ def test_any_damage_is_read_or_refused(tmp_path_factory, junk, place):
 def test_a_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
     (tmp_path / "t.csv").write_bytes("Скорость;Примечание\n60;а".encode() + b"\xb0\n")
     assert read_table(tmp_path / "t.csv", {"speed": ["скорость"]}).rows[0].number("speed") == 60
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "koi8-r", "cp866", "mac-cyrillic"])
+def test_little_cyrillic_is_enough(encoding):
+    assert detect_encoding("Дата;Время;Уровень".encode(encoding)) == encoding
+    for header in ("№;L, дБА", "L, дБ", "ДАТА;ВРЕМЯ", "Ил-76"):
+        assert detect_encoding(header.encode("cp1251")) == "cp1251"
+    assert detect_encoding("Größe;Grüße;°C".encode("cp1252")) == "cp1252"
+
+
+def test_a_short_word_is_not_taken_for_a_unit(tmp_path):
+    for first, texts in (("inf", ["inf", "60"]), ("км/ч", ["60"]), ("dB(A)", ["60"])):
+        (tmp_path / "t.csv").write_text(f"value\n{first}\n60\n", "utf-8")
+        assert [row.text("value") for row in read_table(tmp_path / "t.csv", {"value": []})] == texts
+
+
+def test_a_dated_title_does_not_hide_the_delimiter_of_quoted_cells(tmp_path):
+    (tmp_path / "t.csv").write_text('# Exported: 2019-12-24\n"n";"level"\n"1";"53,5"\n"2";"44,0"\n')
+    assert [row.number("level") for row in read_table(tmp_path / "t.csv", {"level": []})] == [
+        53.5,
+        44,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (b'<row r="4000000000"/>', "more rows than"),
+        (b"<row>" + b"<c/>" * 2_000_000 + b"</row>", "times its size"),
+    ],
+    ids=["a far row", "an endless row"],
+)
+def test_a_workbook_past_the_limits_is_refused(tmp_path, rows, message):
+    openpyxl.Workbook().save(tmp_path / "empty.xlsx")
+    with (
+        zipfile.ZipFile(tmp_path / "empty.xlsx") as empty,
+        zipfile.ZipFile(tmp_path / "t.xlsx", "w", zipfile.ZIP_DEFLATED) as book,
+    ):
+        for name in empty.namelist():
+            data = b"<sheetData>" + rows + b"</sheetData>"
+            book.writestr(name, re.sub(rb"<sheetData ?(/>|></sheetData>)", data, empty.read(name)))
+    with pytest.raises(InputError, match=message):
+        read_table(tmp_path / "t.xlsx", {"level": []})
+
+
+def test_headings_that_fit_no_column_are_listed(tmp_path):
+    (tmp_path / "t.csv").write_text("level,,sped\n60,,80\n")
+    assert read_table(tmp_path / "t.csv", {"level": [], "speed": []}).unread == ["sped"]
