@@ -14,7 +14,10 @@ from drivers.errors import InputError
 from drivers.readings import AudioBlock, Instrument, Reading
 from drivers.recording import NOMINAL_START_S, Placing, Recording
 from drivers.times import to_utc_seconds
+from dsp.arrays import Floats
 from dsp.meter.bank import measurable_bands_hz
+
+INVALID_SAMPLES = "Some samples were not numbers, and were left out."
 
 _MAGICS = (*wave.MAGICS, b"fLaC", b"OggS", b"FORM", b"caff", b"riff", b".snd", b"ID3")
 _SUFFIXES = {".wav", ".bwf", ".rf64", ".w64", ".flac", ".ogg", ".opus", ".mp3", ".m4a", ".aac"}
@@ -45,9 +48,8 @@ class AudioRecording(Recording):
             frames, clip_level = 0, 1 - 2.0 ** (1 - min(max(sound.bits or 16, 8), 16))
             for block in sound.blocks:
                 samples = block[:, first : first + 2]
-                # Floating point has no rail; a sample past 1 shows that nothing cut it there.
-                if sound.bits is None and np.any(np.abs(samples[:, 0]) > 1.001):
-                    clip_level = math.inf
+                if sound.bits is None:
+                    clip_level = self._checked_floats(samples[:, 0], clip_level)
                 block_start_s = start_s + frames / sound.sample_rate_hz
                 yield AudioBlock(
                     samples, sound.sample_rate_hz, block_start_s, full_scale_db, clip_level
@@ -55,6 +57,16 @@ class AudioRecording(Recording):
                 frames += len(block)
                 self.share_read = frames / (sound.promised_frames or math.inf)
             self._judge(sound, frames)
+
+    def _checked_floats(self, samples: Floats, clip_level: float) -> float:
+        """The clip level from here on. A sample past 1 shows that nothing cut the sound there."""
+        finite = np.isfinite(samples)
+        if not finite.all():
+            self.findings.warn(INVALID_SAMPLES)
+        if not (np.abs(samples[finite]) > 1.001).any():
+            return clip_level
+        self.findings.note("The floating-point samples pass 1.0, so that is no overload here.")
+        return math.inf
 
     def _full_scale_db(self, labels: Labels) -> float | None:
         if labels.automatic_gain:

@@ -103,7 +103,9 @@ def _read_format(wave: Wave, content: bytes) -> None:
     )
     if not wave.channels or not wave.sample_rate_hz or not frame_bytes:
         raise ValueError("its header gives no channels or no sample rate")
-    wave.sample_bytes = frame_bytes // wave.channels
+    wave.sample_bytes, spare = divmod(frame_bytes, wave.channels)
+    if wave.encoding in (_INTEGER, _FLOAT) and (spare or wave.valid_bits > 8 * wave.sample_bytes):
+        raise ValueError("its header's frame size does not fit its channels and bits")
     if wave.encoding == _EXTENSIBLE and len(content) >= 28:
         valid_bits, _, kind = struct.unpack_from(f"{wave.byte_order}HII", content, 18)
         wave.encoding, wave.valid_bits = kind & 0xFFFF or kind >> 16, valid_bits or wave.valid_bits

@@ -47,10 +47,11 @@ class Detectors:
         self._samples_per_tick = sample_rate_hz / _TICKS
         self._tick_starts = np.arange(_TICKS) * sample_rate_hz // _TICKS
         self._averages: Floats | None = None
-        self._hold = 0.0
+        self._hold, self._at_rest = 0.0, False
 
-    def reset(self) -> None:
-        self._averages = None
+    def reset(self, at_rest: bool = False) -> None:
+        """`at_rest` tells that silence came before."""
+        self._averages, self._at_rest = None, at_rest
 
     def __call__(self, squares: Floats) -> Detected:
         """Take a second, or less at the very end."""
@@ -72,7 +73,7 @@ class Detectors:
             background = _background(steps)
             # A train of pulses may open on a pulse, so start at the lowest point between them.
             troughs = ((averages + background) * decay).min(axis=1, keepdims=True)
-            self._averages = np.minimum(troughs, background)
+            self._averages = np.minimum(troughs, 0.0 if self._at_rest else background)
             self._hold = float(self._averages[2, 0])
             lift_of_minimum = max(steps[0], background) - self._averages[0, 0]
         averages += self._averages

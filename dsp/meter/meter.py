@@ -158,9 +158,11 @@ class Meter:
             self._start_afresh()
             return np.full(_HISTORY.stop, np.nan), Flag.INVALID_SAMPLES
         samples[~valid] = np.interp(np.flatnonzero(~valid), np.flatnonzero(valid), samples[valid])
-        row, flags = self._measure(samples)
-        # A bridge over a sample or two carries the sound on; a longer one is a hole.
+        # A bridge over a sample or two carries the sound on. A longer one is a hole, and is left
+        # at rest: held at its edges' values, it would be a step and raise the peak.
         lost = ~(valid | np.roll(valid, 1) | np.roll(valid, -1))
+        samples[lost] = samples[valid].mean()
+        row, flags = self._measure(samples)
         row[_EQUIVALENTS] /= 1 - lost.mean()
         row[_BANDS] /= 1 - lost.mean()
         steps = np.arange(len(samples)) * HISTORY_STEPS // self.sample_rate_hz
@@ -177,7 +179,8 @@ class Meter:
         offset, sound = preroll(first_second, self.sample_rate_hz)
         for start in range(0, len(sound), self.sample_rate_hz):
             self._row(sound[start : start + self.sample_rate_hz])
-        self._detectors.reset()
+        # A millisecond of zeros is no sound's own: what follows was switched on.
+        self._detectors.reset(at_rest=not first_second[: self.sample_rate_hz // 1000].any())
         return offset
 
     def _row(self, samples: Floats) -> Floats:

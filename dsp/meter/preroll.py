@@ -67,6 +67,8 @@ def _lead_in(samples: Floats, length: int) -> Floats:
 def preroll(samples: Floats, sample_rate_hz: int) -> tuple[float, Floats]:
     """From the first second: its DC offset, and the sound to precede it, less that offset."""
     step = round(_STEP_S * sample_rate_hz)
+    if not samples[:step].any():
+        return 0.0, samples[:0]
     steady = _steady_opening(samples, step)
     if len(steady) < 16:
         return float(np.median(samples)), samples[:0]

@@ -11,7 +11,7 @@ from drivers.base import Driver
 from drivers.recording import Recording
 from station.calibration.judging import Marked, judge, record, set_aside_calibrator_time
 from station.calibration.listening import Heard, Listener, await_tone
-from station.calibration.tone import Obstacle
+from station.calibration.tone import NEAR_DB, Obstacle
 from station.config.calibration import CalibrationSettings
 from station.store import outbox
 from station.store.calibrations import Calibration, latest_calibration
@@ -80,7 +80,8 @@ class Procedure:
             with closing(listen(Listener(self.settings, store), store)) as hearing:
                 tone, heard = await_tone(hearing, self.settings, self.adjust, self.tell)
             calibration = judge(tone, heard, self.settings, self.operator, self.adjust)
-            assumed = self.settings.level is None and calibration.drift_db is None
+            drift_db = calibration.drift_db
+            assumed = self.settings.level is None and (drift_db is None or abs(drift_db) > NEAR_DB)
             if path is None:
                 return Outcome(calibration, None, stored=False, level_assumed=assumed)
             store = store or stack.enter_context(Store(path, create=True))

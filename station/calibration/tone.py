@@ -21,7 +21,7 @@ _MOST_DISTORTION_DB = -30.0
 _MOST_IMPURITY_DB = 0.3
 _LOWEST_BAND = THIRD_OCTAVES_HZ.index(100)  # rumble and hum below it do not reach the tone's band
 # Without a spectrum only its level tells a calibrator from a steady machine.
-_NEAR_DB = 3.0
+NEAR_DB = 3.0
 _FARTHEST_DB = 10.0
 _QUIETEST_CALIBRATOR_DB = 70.0
 _ROUNDING_DB = 1e-6
@@ -78,7 +78,7 @@ def sounds_like_calibrator(
     level_db = _broadband_db(intervals, frequency_hz)
     tonal = _stands_out(intervals, 1000, 2.0) | _stands_out(intervals, 250, 2.0)
     usual_db = np.array([reference_db] if reference_db else USUAL_LEVELS_DB)
-    near = (np.abs(level_db[:, None] - usual_db) <= 2 * _NEAR_DB).any(axis=1)
+    near = (np.abs(level_db[:, None] - usual_db) <= 2 * NEAR_DB).any(axis=1)
     return np.where(_has_spectrum(intervals), tonal & (level_db > _QUIETEST_CALIBRATOR_DB), near)
 
 
@@ -132,7 +132,7 @@ class ToneWatcher:
             return Obstacle.TOO_SHORT
         level_db = energy_mean(levels_db, recent.duration_s)
         reference_db = self.reference_for(level_db)
-        farthest_db = _FARTHEST_DB if _has_spectrum(interval)[0] else _NEAR_DB
+        farthest_db = _FARTHEST_DB if _has_spectrum(interval)[0] else NEAR_DB
         if self.calibrated and abs(level_db - reference_db) > farthest_db:
             return Obstacle.WRONG_LEVEL
         start_s, end_s = float(recent.start_s[0]), float(recent.end_s[-1])
@@ -140,7 +140,7 @@ class ToneWatcher:
 
     def reference_for(self, level_db: float) -> float:
         usual_db, high_db = USUAL_LEVELS_DB
-        near_high = abs(level_db - high_db) <= _NEAR_DB
+        near_high = abs(level_db - high_db) <= NEAR_DB
         return self._reference_db or (high_db if near_high else usual_db)
 
     def _frequency_of(self, interval: Intervals) -> float | None:

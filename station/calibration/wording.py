@@ -40,7 +40,8 @@ def describe(outcome: Outcome, zone: tzinfo | None) -> Iterator[str]:
 def _next_steps(outcome: Outcome) -> Iterator[str]:
     done = outcome.calibration
     if outcome.level_assumed:
-        yield "94 dB was assumed. If the calibrator gave 114, repeat with --level 114 --adjust."
+        again = "--level 114 --adjust" if done.adjusted else "--level 114"
+        yield f"94 dB was assumed. If the calibrator gave 114, repeat with {again}."
     if outcome.stored and not done.trusted:
         mend = "adjust the meter" if done.full_scale_db is None else "add --adjust"
         yield "New data is marked until a check passes. Seat the calibrator and check again;"

@@ -8,6 +8,7 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
+from drivers.audio_file import INVALID_SAMPLES
 from drivers.errors import InputError
 from drivers.recording import Findings, Placing
 from drivers.times import format_time
@@ -35,7 +36,7 @@ _FLAG_WARNINGS = {
     Flag.OVERLOAD: "The input was overloaded, so the levels may be too low.",
     Flag.UNDER_RANGE: "Some levels were under the meter's range, so they may be too high.",
     Flag.SILENCE: "There is digital silence, which counts as time with no sound.",
-    Flag.INVALID_SAMPLES: "Some samples were not numbers, and were replaced.",
+    Flag.INVALID_SAMPLES: INVALID_SAMPLES,
     Flag.ESTIMATED_SCALE: "The level scale is an estimate that no calibrator has confirmed.",
     Flag.CALIBRATION_DRIFT: "A calibration check failed for part of these data.",
 }

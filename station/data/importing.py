@@ -120,6 +120,11 @@ def _with_zone(store: Store, site: Site, given: tzinfo | None, results: list[Imp
                 f"Day, evening and night will follow the file's offset, {name}. If the site's "
                 "zone differs, give --timezone here or to the report."
             )
+        else:
+            findings.warn(
+                "The offsets from UTC vary, so the site's zone is unknown. Give --timezone here or "
+                "to the report, which needs it for day, evening and night."
+            )
     return site.model_copy(update={"timezone": name})
 
 

@@ -19,6 +19,7 @@ AMPLITUDE = 0.5
 TONE_DB = FULL_SCALE_DB + float(to_level(AMPLITUDE**2 / 2))
 LOWEST_FULL_RATE_HZ = 44_100
 NO_LIMITS: Limits = (-math.inf, math.inf)
+_RIPPLE_BELOW_HZ = 700.0  # above it a part cycle moves a second's level by under 0.0005 dB
 
 
 class Topic(StrEnum):
@@ -92,7 +93,11 @@ class Probe:
         return np.arange(round(duration_s * self.rate_hz), dtype=np.float64) / self.rate_hz
 
     def sine(self, frequency_hz: float, duration_s: float, phase: float = 0.0) -> Floats:
-        return AMPLITUDE * np.sin(2 * np.pi * frequency_hz * self.times_s(duration_s) + phase)
+        # The sine of a sum, over a grid of coarse and fine angles, takes far fewer sines.
+        count, step = round(duration_s * self.rate_hz), 2 * np.pi * frequency_hz / self.rate_hz
+        coarse, fine = step * np.arange(0, count, 256) + phase, step * np.arange(256)
+        left, right = [np.sin(coarse), np.cos(coarse)], [np.cos(fine), np.sin(fine)]
+        return np.asarray((AMPLITUDE * np.transpose(left) @ right).ravel()[:count])
 
     def steady(self, frequency_hz: float, phase: float = 0.0, gain_db: float = 0.0) -> Intervals:
         """One second of a tone that was faded in and has settled."""
@@ -103,7 +108,8 @@ class Probe:
 
     def steady_db(self, frequency_hz: float) -> dict[str, float]:
         """The levels of a tone. Two phases cancel the ripple of a part cycle in the second."""
-        rows = Intervals.join([self.steady(frequency_hz), self.steady(frequency_hz, np.pi / 2)])
+        phases = (0.0, np.pi / 2) if frequency_hz < _RIPPLE_BELOW_HZ else (0.0,)
+        rows = Intervals.join([self.steady(frequency_hz, phase) for phase in phases])
         return {name: energy_mean(levels_db) for name, levels_db in rows.levels_db.items()}
 
     def burst(self, frequency_hz: float, length_s: float, total_s: float = 2.0) -> Floats:

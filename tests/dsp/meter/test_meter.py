@@ -156,3 +156,10 @@ def test_samples_of_unclear_meaning_are_refused(samples):
 def test_the_meter_does_not_load_scipy():
     script = "import sys, dsp.meter as m; m.Meter(48000, 120); sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_hole_of_invalid_samples_does_not_raise_the_peak():
+    samples = tone(94, 2)
+    samples[RATE_HZ + 12 : RATE_HZ + 9996] = np.nan  # from a crest to a crest
+    peak_db = measure(samples, RATE_HZ, FULL_SCALE_DB).level("LCpeak").max()
+    assert peak_db == pytest.approx(97, abs=1)

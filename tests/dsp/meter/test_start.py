@@ -5,7 +5,7 @@ import pytest
 
 from dsp.bands import THIRD_OCTAVES_HZ
 from dsp.decibel import energy_means, exposure_level
-from dsp.meter import measure
+from dsp.meter import Meter, measure
 from tests.support.signals import FULL_SCALE_DB, RATE_HZ, noise, silence, tone
 
 
@@ -26,7 +26,8 @@ def test_running_noise_fills_the_low_bands_from_the_first_second():
     """From rest the 20 and 25 Hz bands lose 0.8 dB of their first second."""
     samples = noise(90, 160, 4000)
     warm = measure(samples, 4000, FULL_SCALE_DB).third_octave_db[:, :2]
-    cold = [measure(part, 4000, FULL_SCALE_DB) for part in samples.reshape(160, -1)]
+    meter = Meter(4000, FULL_SCALE_DB)
+    cold = [(meter.feed(part), meter.flush())[0] for part in samples.reshape(160, -1)]
     both = np.concatenate([warm, *(rows.third_octave_db[:, :2] for rows in cold)]).ravel()
     warm_db, cold_db = energy_means(both, np.ones(640), np.arange(640) // 320, 2)
     assert cold_db == pytest.approx(warm_db, abs=0.2)
@@ -45,6 +46,14 @@ def test_a_burst_at_the_start_is_neither_inflated_nor_lost(delay_s, length_s, ba
     band = THIRD_OCTAVES_HZ.index(1000)
     exposures_db = [exposure_level(r.third_octave_db[:, band], 1) for r in (rows, expected)]
     assert exposures_db[0] == pytest.approx(exposures_db[1], abs=0.02)
+
+
+@pytest.mark.parametrize("length_s", [0.2, 1])
+def test_a_tone_after_a_moment_of_silence_was_switched_on(length_s):
+    rows = measure(np.r_[silence(0.002), tone(100, length_s)], RATE_HZ, FULL_SCALE_DB)
+    for name, time_constant_s in (("LAFmax", 0.125), ("LASmax", 1)):
+        expected_db = 100 + 10 * np.log10(1 - np.exp(-length_s / time_constant_s))
+        assert rows.level(name).max() == pytest.approx(expected_db, abs=0.02)
 
 
 @pytest.mark.parametrize("frame", [0, 1, 500])

@@ -72,6 +72,8 @@ def test_a_recording_gives_the_full_scale_and_stores_nothing(cli, tmp_path, monk
     assert (
         "+1.00 dB, OUTSIDE" in cli("calibrate", "tone.wav", "--full-scale", 118.01, status=1).stdout
     )
+    # It reads 107 dB, which is near neither level.
+    assert "94 dB was assumed" in cli("calibrate", "tone.wav", "--full-scale", 130, status=1).stdout
     assert [path.name for path in tmp_path.iterdir()] == ["tone.wav"]
 
 

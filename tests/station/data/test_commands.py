@@ -142,3 +142,17 @@ def test_a_microphones_response_is_undone(cli, tmp_path):
     assert result["LZeq"] == pytest.approx(96.99 - 2, abs=0.1)
     assert result["third_octave"]["20000"] is None
     assert "no band above 12500 Hz" in result["warnings"][0]
+
+
+def test_offsets_that_vary_ask_for_the_zone(cli, tmp_path):
+    logs = log(tmp_path / "a.csv", offset="+02:00"), log(tmp_path / "b.csv", offset="+01:00")
+    assert "Give --timezone" in cli("import", *logs, "--db", tmp_path / "s.db").stderr
+
+
+def test_a_lost_second_of_samples_is_told(cli, tmp_path):
+    samples = 0.1 * np.sin(np.arange(24_000) * np.pi / 4)
+    samples[8000:16_000] = np.nan
+    soundfile.write(tmp_path / "t.wav", samples, 8000, "FLOAT")
+    result = cli.json("analyze", tmp_path / "t.wav", "--full-scale", 120)
+    assert (result["duration_s"], result["LAeq"]) == pytest.approx((2, 96.99), abs=0.02)
+    assert any("not numbers" in warning for warning in result["warnings"])

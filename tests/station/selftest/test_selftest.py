@@ -6,6 +6,7 @@ import pytest
 from dsp.meter import bank, design, detectors, meter
 from dsp.meter.linear import cascade, first_order
 from station.selftest import broadband, limits
+from station.selftest.bands import band_checks, measure_bands
 from station.selftest.probe import Probe, Status, Topic
 from station.selftest.suite import run_suite
 
@@ -54,7 +55,8 @@ def test_aliases_fail(monkeypatch):
         return design.inverse_chebyshev_lowpass(order, stop_edge, 60)
 
     monkeypatch.setattr(bank, "inverse_chebyshev_lowpass", leaky)
-    assert {topic for topic, _ in failed(run_suite(8000).checks)} == {
+    checks = band_checks(measure_bands(Probe(4000), lambda _: None))
+    assert {topic for topic, _ in failed(checks)} == {
         Topic.THIRD_OCTAVE_MASK,
         Topic.OCTAVE_MASK,
     }
