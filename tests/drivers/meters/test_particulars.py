@@ -186,7 +186,7 @@ def test_rion_levels_around_a_switch_to_c_count_in_no_result(
         assert found[is_kept & (found.level("LAeq") < 66)].duration_s.sum() >= 10
         assert excluded.end_s - excluded.start_s < 13
     if noticed != "on stopping":
-        assert run.measured_s(40, 43, "LCeq") == pytest.approx(3)
+        assert run.measured_s(37, 40, "LCeq") == pytest.approx(3)
 
 
 def test_rion_switch_to_slow_disowns_its_maxima(make_rig):
