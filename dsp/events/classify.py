@@ -147,7 +147,7 @@ def _flies(traits: Traits, shortest_s: float) -> bool:
 def _runs_on_rails(event: Event, traits: Traits, rules: Rules) -> bool:
     if (event.pass_level_db or 0) < rules.train_level_db:
         return False
-    if (event.pass_level_db or 0) < _SURELY_LOUD_DB and (event.margin_db or 0) < 13:
+    if (event.pass_level_db or 0) < _SURELY_LOUD_DB and (event.margin_db or 0) < 12:
         return False
     if traits.dips > traits.wide_s / 20:  # a string of cars, gusts, rolls of thunder
         return False

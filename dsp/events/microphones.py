@@ -183,9 +183,10 @@ class _Fit:
         speeds_ms += unknowns[6] * np.maximum(after_tail_s, 0)
         return np.asarray(np.maximum(speeds_ms, min(unknowns[:2]) / 3))
 
-    def _misfit_db(self, unknowns: Floats) -> Floats:
-        half_s = self._sign * self._baseline_m / self._speeds_ms(unknowns, self._grid_s) / 2
-        first_s, second_s = self._grid_s - half_s, self._grid_s + half_s
+    def _misfit_db(self, unknowns: Floats, at_s: Floats | None = None) -> Floats:
+        at_s = self._grid_s if at_s is None else at_s
+        half_s = self._sign * self._baseline_m / self._speeds_ms(unknowns, at_s) / 2
+        first_s, second_s = at_s - half_s, at_s + half_s
         first = np.interp(first_s, self._time_s, self._energy[0])
         second = np.interp(second_s, self._time_s, self._energy[1])
         faster = self._speeds_ms(unknowns, second_s) / self._speeds_ms(unknowns, first_s)
@@ -212,7 +213,7 @@ class _Fit:
             misfit_db = self._misfit_db(unknowns)
             noise_db = max(math.sqrt(misfit_db @ misfit_db / _OVERLAP / freedom), 0.03)
             # A train that changes its speed at all may well start or cease to do so nearby.
-            swerve_ms2 = 0.02 + min(abs(self._acceleration_ms2(unknowns)), 0.5)
+            swerve_ms2 = 0.004 + min(0.7 * abs(self._acceleration_ms2(unknowns)), 0.4)
             residuals = partial(self._residuals, noise_db=noise_db, swerve_ms2=swerve_ms2)
             slopes = np.array(
                 [(residuals(unknowns + d) - residuals(unknowns - d)) / 2 for d in np.diag(steps)]
@@ -240,6 +241,8 @@ class _Fit:
         best, rival = sorted((first, second), key=lambda solution: solution.cost)
         if best.noise_db > _WORST_MISFIT_DB:
             return NoTiming("the two microphones heard different things")
+        if self._may_be_two_trains(best):
+            return NoTiming("head and tail differ in speed, and may belong to two trains", True)
         self._unknowns = best.unknowns
         apart = rival.unknowns[:2].sum() / best.unknowns[:2].sum() - 1
         doubt = apart**2 * math.exp((best.cost - rival.cost) / 2) / 2
@@ -254,6 +257,16 @@ class _Fit:
         if not self._uncertainty <= WORST_UNCERTAINTY:
             return NoTiming(f"the flanks give the speed only to ±{100 * self._uncertainty:.1f} %")
         return None
+
+    def _may_be_two_trains(self, best: _Solution) -> bool:
+        """A fast train's head and a slow one's tail look like one train that brakes.
+
+        Only one train's body fits the same speeds as well as its flanks do.
+        """
+        if max(best.unknowns[:2]) < 1.1 * min(best.unknowns[:2]):
+            return False
+        body_db = self._misfit_db(best.unknowns, np.linspace(*self._middles_s, 200))
+        return bool(body_db.std() > 1.7 * best.noise_db + 0.03)
 
     def timing(self, distance_is_known: bool) -> Timing | NoTiming:
         start_s, end_s = self._flanks.windows_s[0][0], self._flanks.windows_s[1][1]

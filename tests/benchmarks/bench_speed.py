@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from tests.support.trains import heard_by_two_microphones, random_pass_by
 
-FIRST_SEED = 5000
+FIRST_SEED = 10_000
 
 
 def main(count):

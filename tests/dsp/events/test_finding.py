@@ -203,3 +203,10 @@ def test_any_batching_gives_the_same_events_and_none_overlap(seed, size, source)
 def test_odd_levels_give_finite_events(levels_db):
     for event in found(levels_db) + found(levels_db, 0.1, source="road"):
         assert np.isfinite([event.lae_db, event.tel_db, event.margin_db]).all()
+
+
+def test_a_train_in_the_first_minute_comes_out_when_that_is_over():
+    levels = log(np.concatenate([PassBy(lead_s=10).levels_db(1), quiet(60)]))
+    live = stage()
+    came_at = [second for second in range(len(levels)) if live.feed(levels[second : second + 1])]
+    assert came_at == [61]
