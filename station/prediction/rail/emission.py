@@ -30,6 +30,7 @@ class Timetable:
     count: Floats
     motion: tuple[Motion | None, ...]
     period: tuple[str | None, ...]  # where a row names a period and no hour
+    unread: tuple[str, ...] = ()  # the headings of columns that are not known
 
     @property
     def pass_time_s(self) -> Floats:
@@ -269,8 +270,16 @@ def _numbers(rows: Bools) -> str:
 
 
 def train_notes(trains: RatedTrains) -> Iterator[Note]:
-    """Where the formulas are taken beyond what they were made for. Trains count from 1."""
+    """What is doubtful in the table, or beyond the formulas. Trains count from 1."""
     table = trains.timetable
+    if table.unread:
+        yield Note(
+            "Columns that were not read: {}. If one is the number of trains or the pass time, "
+            "head it count or pass_time_s.",
+            "Не прочитаны столбцы: {}. Если это число поездов или время прохождения, назовите "
+            "столбец «Количество» или «Время прохождения».",
+            (some_of(heading[:40] for heading in table.unread),),
+        )
     for name, rows in table.categories():
         category, words = CATEGORIES[name], CATEGORY_WORDS[name]
         shortest, longest = category.fitted_lengths_m

@@ -132,5 +132,6 @@ def read_timetable(path: Path, parts: DayParts) -> Timetable:
     *numbers, category, motion, period_names = zip(*rows, strict=True)
     hours, speed_kmh, length_m, timed_s, count = np.array(numbers, float)
     return Timetable(
-        hours, np.array(category), length_m, speed_kmh, timed_s, count, motion, period_names
-    )
+        hours, np.array(category), length_m, speed_kmh, timed_s, count, motion, period_names,
+        tuple(table.unread),
+    )  # fmt: skip

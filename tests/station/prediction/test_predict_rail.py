@@ -127,6 +127,12 @@ def test_a_count_multiplies_the_energy(predict, heading):
     assert result["day"]["LAeq25"] == pytest.approx(DAY_DB + 10, abs=0.01)
 
 
+def test_a_column_that_may_be_the_count_is_not_passed_over_in_silence(predict):
+    result = predict(trains=f"{HEADER.strip()},n\n8,1,300,100,576,10\n")
+    assert result["day"]["LAeq25"] == pytest.approx(DAY_DB, abs=0.01)
+    assert result["warnings"][0].startswith("Columns that were not read: n.")
+
+
 def test_a_workbook_with_no_pass_time_takes_length_over_speed(cli, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Час", "Тип", "Длина", "Скорость"])
