@@ -27,6 +27,7 @@ soak: .venv/.installed-test
 
 reference: .venv/.installed-test
 	$(BIN)/python -m tests.docs.reference
+	$(BIN)/python -m tests.docs.scenario_reference
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
