@@ -11,9 +11,10 @@ import click
 
 from drivers.errors import InputError
 from drivers.text import parse_number
-from drivers.times import parse_time, zone_name
+from drivers.times import format_time, parse_time, zone_name
 from station.cli import options
 from station.cli.documents import document_options
+from station.cli.output import warn
 
 if TYPE_CHECKING:
     from station.config.site import Site
@@ -189,12 +190,16 @@ def _site(stored: "Site", given: dict[str, Any]) -> "Site":
     return validate(Site, merged, Path("the options"))
 
 
+def _is_date(text: str) -> bool:
+    return bool(re.fullmatch(r"[\d.]+|\d+-\d+-\d+", text.strip()))
+
+
 def _moment_s(text: str | None, site: "Site") -> float | None:
     from station.monitoring.measured import start_of_date, zone_of
 
     if not text:
         return None
-    if re.fullmatch(r"[\d.]+|\d+-\d+-\d+", text.strip()):
+    if _is_date(text):
         return start_of_date(site, datetime.fromtimestamp(parse_time(text, UTC), UTC).date())
     return parse_time(text, zone_of(site))
 
@@ -221,7 +226,24 @@ def opened(database: Path, given: dict[str, Any]) -> Iterator[tuple["Store", "Ch
     from station.store.site import read_site
 
     with Store(database, readonly=True) as store:
-        yield store, _choices(read_site(store), given)
+        from_date = _is_date(given.get("from_text") or "")
+        choices = _choices(read_site(store), given)
+        if from_date:
+            _warn_of_the_small_hours(store, choices)
+        yield store, choices
+
+
+def _warn_of_the_small_hours(store: "Store", choices: "Choices") -> None:
+    """Whoever names the date on which a log begins at midnight expects all of that log."""
+    from station.store.intervals import extent
+
+    start_s, found = choices.start_s, extent(store)
+    if start_s and found and 0 < start_s - found[0] <= 3600 * choices.site.periods[0]:
+        first = format_time(found[0], choices.site.zone)
+        warn(
+            f"a date alone starts at {format_time(start_s, choices.site.zone)}, so the data from "
+            f"{first} until then is left out. To keep it, give --from {first}."
+        )
 
 
 def without_database(given: dict[str, Any]) -> "Choices":

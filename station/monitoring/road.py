@@ -130,7 +130,10 @@ def rate_road(
     ]
     by_period = [[each for each in results if each.slot.period == period] for period in PERIODS]
     thin = [own[0].slot.period for own in by_period if _is_thin(own)]
-    estimates = [_estimates(own, setting, own[0].slot.period in thin) for own in by_period]
+    detected = not measurements_path
+    estimates = [
+        _estimates(own, setting, own[0].slot.period in thin, detected) for own in by_period
+    ]
     method = setting.method
     rating = Rating(
         method.judge_levels(
@@ -140,7 +143,7 @@ def rate_road(
         {},
     )
     exposures = {kind: [lae_db for lae_db, _ in own] for kind, own in passes.items()}
-    return RoadResults(results, not measurements_path, exposures, thin, rating)
+    return RoadResults(results, detected, exposures, thin, rating)
 
 
 def _is_thin(slots: Sequence[SlotResult]) -> bool:
@@ -151,7 +154,7 @@ def _is_thin(slots: Sequence[SlotResult]) -> bool:
 
 
 def _estimates(
-    slots: Sequence[SlotResult], setting: Setting, thin: bool
+    slots: Sequence[SlotResult], setting: Setting, thin: bool, detected: bool
 ) -> tuple[Estimate, Estimate]:
     """8.1.4: (1)-(3) and (6) over a period's slots. One that is missing makes it incomplete."""
     known = [slot for slot in slots if not math.isnan(slot.laeq_db)]
@@ -160,10 +163,10 @@ def _estimates(
     doubts |= {Doubt.PROGRAMME} if thin or any(slot.faults for slot in known) else set()
     levels_db = np.array([slot.laeq_db for slot in known])
     durations_s = [slot.slot.duration_s for slot in known]
-    terms_db = [
-        uncertainty.traffic_term(slot.vehicles or traffic.MIN_VEHICLES_IN_MEASUREMENT)
-        for slot in known
-    ]
+    # In a dense flow only a few vehicles stand out as events, so a low count of those says little.
+    assumed = traffic.MIN_VEHICLES_IN_MEASUREMENT
+    counts = [max(slot.vehicles or assumed, assumed * detected) for slot in known]
+    terms_db = [uncertainty.traffic_term(count) for count in counts]
     spread_db = uncertainty.of_energy_sum(levels_db + to_level(durations_s), terms_db)
     budget = setting.method.budget(operating_db=spread_db)
     level_db = rating_level(levels_db, durations_s, 0, sum(durations_s)) if known else math.nan

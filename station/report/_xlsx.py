@@ -172,6 +172,8 @@ class _Writer:
     def sheet_name(self, caption: Text) -> str:
         words = re.sub(r"[\[\]:*?/\\'\s]+", " ", plain(caption, self.language)).strip()
         base = words.encode("utf-16-le")[:54].decode("utf-16-le", "ignore").strip()
+        if base != words and words[len(base)] != " ":
+            base = base.rsplit(" ", 1)[0].rstrip(",")
         base = base or self.language("Table", "Таблица")
         taken = {name.lower() for name in self.book.sheetnames} | {"history"}  # Excel's own
         names = (base if count == 1 else f"{base} {count}" for count in range(1, len(taken) + 2))

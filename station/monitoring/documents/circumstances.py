@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from dsp.intervals import Flag
 from station import __version__
+from station.monitoring.documents.measured import filled_table
 from station.monitoring.documents.wording import Caution, briefly, term
 from station.monitoring.setting import Setting
 from station.monitoring.verdict import doubts_of
@@ -76,7 +77,8 @@ def instrument_blocks(t: Language, setting: Setting) -> list[Block]:
         meter = use.instrument
         grade = str(meter.accuracy_class or t("not stated", "не указан"))
         name = meter.model or (Blank(18) if meter.driver == "file" else meter.driver)
-        key = (name, meter.serial_number or Blank(10), grade, use.software_version)
+        version = None if use.software_version == __version__ else use.software_version
+        key = (name, meter.serial_number or Blank(10), grade, version)
         origins.setdefault(key, {}).update({meter.origin: None} if meter.origin else {})
     blocks: list[Block] = []
     if origins:
@@ -84,11 +86,11 @@ def instrument_blocks(t: Language, setting: Setting) -> list[Block]:
             t("Instrument", "Прибор"),
             t("Serial number", "Заводской №"),
             t("Class", "Класс"),
-            t("Noise Station version", "Версия Noise Station"),
+            t("Recorded by version", "Записано версией программы"),
             t("Device or file", "Устройство или файл"),
         ]
         rows: list[Row] = [[*key, _some(list(names))] for key, names in origins.items()]
-        blocks.append(Table([header], rows, t("Instruments", "Средства измерений")))
+        blocks.append(filled_table(header, rows, t("Instruments", "Средства измерений"), ""))
     items: list[tuple[Text, Text]] = [] if origins else [(t("Instrument", "Прибор"), Blank(45))]
     if setting.choices.meter_class:
         items.append((t("Class, as declared", "Заявленный класс"), setting.choices.meter_class))
@@ -150,7 +152,7 @@ def exclusion_table(t: Language, setting: Setting) -> list[Block]:
     caption = t("Time left out of the results", "Интервалы, исключённые из результатов")
     note = t(
         "A logged interval that is excluded in part is left out whole.",
-        "Интервал записи прибора, исключённый частично, не учитывается целиком.",
+        "Если исключение затрагивает часть интервала записи прибора, он исключается полностью.",
     )
     return [Table([_span_header(t)], rows, caption, note * bool(found.exclusions))] if rows else []
 

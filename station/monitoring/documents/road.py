@@ -30,8 +30,9 @@ _FAULTS = {
         "Автомобили не подсчитаны, для расчёта неопределённости принято 30: {}.",
     ),
     "few_vehicles": (
-        "Fewer than 30 vehicles passed, so 8.1.3 asks for a longer measurement or formula (7): {}.",
-        "Прошло менее 30 автомобилей; п. 8.1.3 требует продлить измерение или применить "
+        "Fewer than 30 vehicles were counted, so 8.1.3 asks for a longer measurement or "
+        "formula (7): {}.",
+        "Учтено менее 30 автомобилей; п. 8.1.3 требует продлить измерение или применить "
         "формулу (7): {}.",
     ),
     "few_passes": (
@@ -112,8 +113,10 @@ def _slots_table(t: Language, results: RoadResults) -> Table:
         for each in results.slots
     ]
     note = t(
-        "Vehicles are those detected as separate events; dense traffic holds more.",
-        "Указаны автомобили, выделенные как отдельные события; в плотном потоке их больше.",
+        "Vehicles are those detected as separate events; dense traffic holds more. At least 30 "
+        "are assumed for the uncertainty.",
+        "Указаны автомобили, выделенные как отдельные события; в плотном потоке их больше. "
+        "Для расчёта неопределённости принято не менее 30.",
     )
     detected = results.vehicles_detected and any(
         s.vehicles and not s.traffic for s in results.slots
@@ -147,11 +150,8 @@ def _formula_7_table(t: Language, results: RoadResults) -> list[Block]:
 
 
 def _cautions(t: Language, results: RoadResults) -> list[Caution]:
-    mends = {
-        "uncounted": t(
-            "Give the counts with --measurements.", "Число задаётся в таблице --measurements."
-        )
-    }
+    mend = t("Give the counts with --measurements.", "Число задаётся в таблице --measurements.")
+    mends = {"uncounted": mend, "few_vehicles": mend * results.vehicles_detected}
     found = [
         Caution(t(*wording).format("; ".join(hours)), mends.get(fault, ""))
         for fault, wording in _FAULTS.items()
@@ -159,8 +159,8 @@ def _cautions(t: Language, results: RoadResults) -> list[Caution]:
     ]
     if results.thin_periods:
         text = t(
-            "Fewer than 200 vehicles passed during the period's measurements (8.1.3): {}.",
-            "За время измерений в периоде прошло менее 200 автомобилей (п. 8.1.3): {}.",
+            "Fewer than 200 vehicles were counted in the period's measurements (8.1.3): {}.",
+            "За время измерений в периоде учтено менее 200 автомобилей (п. 8.1.3): {}.",
         )
         found.append(
             Caution(text.format(", ".join(term(t, p).lower() for p in results.thin_periods)))

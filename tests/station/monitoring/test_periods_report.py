@@ -131,6 +131,14 @@ def test_from_and_to_take_dates_or_times(cli, store):
     assert report(cli, store, "--from", "2026-01-01")["days"] == []
 
 
+def test_a_date_that_cuts_off_a_logs_first_hours_gets_a_warning(cli, store):
+    describe(store)
+    steady(store, "2025-05-14T00:00", 48, 50, step_s=3600)
+    command = ("report", "periods", "--db", store.path, "--from")
+    assert "give --from 2025-05-14T00:00:00+03:00" in cli(*command, "2025-05-14").stderr
+    assert not cli(*command, "2025-05-15").stderr
+
+
 def test_a_reading_from_1970_adds_one_date(cli, store):
     describe(store)
     steady(store, 40_000, 0.1, 50, flags=Flag.CLOCK_UNSYNCHRONISED)

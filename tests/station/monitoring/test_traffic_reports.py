@@ -185,6 +185,15 @@ def road(cli, *options):
     return cli.json("report", "road", "--territory", "dwellings", "--meter-class", 1, *options)
 
 
+def test_one_vehicle_that_stands_out_of_a_flow_is_not_its_count(cli, store):
+    describe(store)
+    whole_day(store, "2025-05-14")
+    add_passes(store, "2025-05-14T20:00", [70], None, Kind.VEHICLE)
+    evening = road(cli, "--db", store.path)["overall"]["rating"]["Levening"]
+    assert evening["uncertainty"] == round(2 * math.sqrt(1 + 100 / 30), 2)
+    assert evening["indicative"] == ["programme"]
+
+
 def test_each_road_measurement_stands_for_its_slot(cli, tmp_path):
     overall = road(cli, "--measurements", table(tmp_path, ROAD + "02:00,60,100,50,72\n"))["overall"]
     assert (overall["Lday"], overall["Lnight"]) == (db((4e7 + 8e6) / 12), db(5.5e5))
