@@ -29,6 +29,7 @@ from station.store.summary import summarise
 from station.store.surveys import Entry, Survey, read_entries
 
 _EVENT_LEAD_S = 600  # an event may start this long before the survey and reach into it
+_PEAK_SLACK_S = 3  # a late key, and a meter's one-second steps
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,13 @@ class Joined:
     entry: Entry
     event: Event | None
     row: Pass
+
+
+def _peaks_during(event: Event, entry: Entry) -> bool:
+    """A pass in the fading sound of something louder must not take that sound's level."""
+    if event.peak_s is None or entry.time_s is None or entry.pass_time_s is None:
+        return True
+    return -_PEAK_SLACK_S <= event.peak_s - entry.time_s <= entry.pass_time_s + _PEAK_SLACK_S
 
 
 class SurveyRecord:
@@ -88,7 +96,8 @@ class SurveyRecord:
         for entry, event in zip(entries, events, strict=True):
             # Two trains in one event: its energy belongs to neither alone.
             shared = event is not None and rows_of_event[event.id] > 1
-            heard = pass_of(event) if event and not shared else Pass(doubtful=shared)
+            own = event if event and not shared and _peaks_during(event, entry) else None
+            heard = pass_of(own) if own else Pass(doubtful=shared)
             keyed = bool(entry.head_time_s or entry.tail_time_s)
             row = replace(
                 heard,
@@ -102,7 +111,7 @@ class SurveyRecord:
                 stated_speed_ms=None if keyed else heard.stated_speed_ms,
                 stated_length_m=entry.length_m,
             )
-            joined.append(Joined(entry, None if shared else event, row))
+            joined.append(Joined(entry, own, row))
         return joined
 
     def _level_while_passing(self, entry: Entry) -> float | None:

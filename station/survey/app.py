@@ -1,7 +1,6 @@
 """The survey page's routes. They are private to the page."""
 
 import base64
-import binascii
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +14,6 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from drivers.base import Settings
-from drivers.errors import InputError
 from station.protocol.details import Details
 from station.protocol.document import build_protocol
 from station.protocol.findings import Findings
@@ -38,10 +36,12 @@ from station.store.surveys import (
 )
 from station.survey.desk import Desk
 from station.survey.progress import progress_json, survey_json
+from station.survey.refusals import Refusal, worded_in
 from station.web.guard import Access
 from station.web.server import MAX_BODY_BYTES, Body, create_app, download, endpoint, page
 
 _PAGE = Path(__file__).parent / "page"
+_Handler = Callable[[Request, Body], Body | Response]
 
 
 class _New(Settings):
@@ -71,7 +71,6 @@ class _Calibration(Settings):
 
 class _Picture(Settings):
     name: PictureName
-    file_name: str = Field("image", max_length=300)
     base64: str | None = None
 
 
@@ -135,7 +134,10 @@ class _Routes:
     def calibrate(self, request: Request, body: Body) -> Body:
         when = _Calibration.model_validate(body).when
         if self.meter is None:
-            raise InputError("No meter is connected. Type in its reading.")
+            raise Refusal(
+                "No meter is connected. Type in its reading.",
+                "Прибор не подключён. Введите его показание.",
+            )
         with self.changing(request) as survey:
             details = Details.model_validate(self.desk.pause(survey).details)
         operator = details.operators[0].name if details.operators else None
@@ -150,10 +152,12 @@ class _Routes:
         picture, image = _Picture.model_validate(body), None
         if picture.base64 is not None:
             try:
-                data = base64.b64decode(picture.base64)
-            except (binascii.Error, ValueError):
-                data = b""
-            image = clean_picture(data, picture.file_name)
+                image = clean_picture(base64.b64decode(picture.base64), picture.name)
+            except ValueError as error:
+                raise Refusal(
+                    "This file cannot be used. Choose a PNG or JPEG of up to 30 MB.",
+                    "Этот файл не подходит. Выберите PNG или JPEG размером до 30 МБ.",
+                ) from error
         with self.changing(request) as survey:
             put_picture(self.store, survey.id, picture.name, image)
         return {}
@@ -183,27 +187,28 @@ def _valid_entries(sent: list[dict[str, Any]]) -> tuple[list[Entry], list[str]]:
         try:
             entries.append(Entry.model_validate(values))
         except ValidationError as error:
-            first = error.errors()[0]
-            refused.append(f"{'.'.join(map(str, first['loc'])) or 'entry'}: {first['msg']}")
+            refused.append(".".join(map(str, error.errors()[0]["loc"])) or "entry")
     return entries, refused
 
 
 def create_survey_app(desk: Desk, access: Access) -> Starlette:
     own = _Routes(desk)
 
-    def post(
-        path: str, handler: Callable[[Request, Body], Body], most: int = MAX_BODY_BYTES
-    ) -> Route:
-        return Route(f"/api/surveys{path}", endpoint(handler, most), methods=["POST"])
+    def route(method: str, path: str, handler: _Handler, most: int = MAX_BODY_BYTES) -> Route:
+        def worded(request: Request, body: Body) -> Body | Response:
+            with worded_in(_language(request)):
+                return handler(request, body)
+
+        return Route(f"/api/surveys{path}", endpoint(worded, most), methods=[method])
 
     routes = [
         Route("/", page(_PAGE / "index.html")),
-        Route("/api/surveys", endpoint(own.surveys)),
-        post("", own.create),
-        post("/{id:int}", own.change),
-        post("/{id:int}/calibrate", own.calibrate),
-        post("/{id:int}/picture", own.picture, MOST_PICTURE_BYTES * 3 // 2),
-        Route("/api/surveys/{id:int}/findings", endpoint(own.findings)),
-        Route("/api/surveys/{id:int}/protocol.{format}", endpoint(own.protocol)),
+        route("GET", "", own.surveys),
+        route("POST", "", own.create),
+        route("POST", "/{id:int}", own.change),
+        route("POST", "/{id:int}/calibrate", own.calibrate),
+        route("POST", "/{id:int}/picture", own.picture, MOST_PICTURE_BYTES * 3 // 2),
+        route("GET", "/{id:int}/findings", own.findings),
+        route("GET", "/{id:int}/protocol.{format}", own.protocol),
     ]
     return create_app(routes, access, static={"/survey": _PAGE})

@@ -33,6 +33,7 @@ from station.store.surveys import (
     save_survey,
 )
 from station.survey.meter import LiveMeter
+from station.survey.refusals import Refusal
 
 LONGEST_SILENCE_S = 10.0
 # What stays true from one survey to the next. Conditions and calibrations never carry over.
@@ -90,10 +91,16 @@ class Desk:
         if survey.state == "measuring":
             return survey
         if survey.metered and self.meter is None:
-            raise InputError("This survey uses a meter. Run `station survey` with its -c FILE.")
+            raise Refusal(
+                "This survey uses a meter. Run `station survey` with its -c FILE.",
+                "Это измерение ведётся с прибором. Запустите `station survey` с его -c ФАЙЛ.",
+            )
         now_s = self.now()
         if survey.end_s is not None and now_s < survey.end_s:
-            raise InputError("The clock is behind this survey's last moment. Set the clock.")
+            raise Refusal(
+                "The clock is behind this survey's last moment. Set the clock.",
+                "Часы отстают от последнего момента этого измерения. Установите время.",
+            )
         self._stop_all("paused")
         if survey.end_s is not None:
             uid, span = uuid.uuid4().hex, {"time_s": survey.end_s, "end_s": now_s}
@@ -127,7 +134,10 @@ class Desk:
         record = SurveyRecord(self.store, survey)
         old = {entry.uid: entry for entry in record.entries}
         if len(old.keys() | {entry.uid for entry in entries}) > MOST_ENTRIES:
-            raise InputError(f"A survey holds at most {MOST_ENTRIES} entries. Start another.")
+            raise Refusal(
+                f"A survey holds at most {MOST_ENTRIES} entries. Start another.",
+                f"В измерении может быть не более {MOST_ENTRIES} записей. Начните новое.",
+            )
         for entry in entries:
             before = old.get(entry.uid)
             if before and before != entry and (event := record.event_of(before)) and event.id:

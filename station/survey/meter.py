@@ -6,14 +6,16 @@ from collections import deque
 from threading import Thread
 from typing import Any
 
-from drivers.errors import InputError
+from drivers.errors import DeviceLost, InputError
 from dsp.decibel import finite_or_none
 from dsp.intervals import Intervals, flag_names
+from station.calibration.listening import NoTone
 from station.calibration.procedure import Procedure
 from station.calibration.tone import Obstacle
 from station.config.file import Config
 from station.daemon.measuring import Measuring
 from station.store.calibrations import Calibration
+from station.survey.refusals import Refusal
 
 _RECENT_INTERVALS = 180
 _STALE_S = 4.0
@@ -76,7 +78,7 @@ class LiveMeter:
         fresh = len(recent) > 0 and time.monotonic() - self._heard_at_s < patience_s
         levels_db = [finite_or_none(level, 2) for level in recent.level("LAeq")]
         return {
-            "driver": self.config.input.name,
+            "stopped": self.fault is not None,
             "hearing": fresh,
             "level_db": levels_db[-1] if fresh else None,
             "flags": flag_names(int(recent.flags[-1])) if fresh else [],
@@ -91,7 +93,7 @@ class LiveMeter:
     ) -> Calibration:
         """Wait for the calibrator's steady tone, as `station calibrate` does."""
         if self.obstacle is not None:
-            raise InputError("A calibration is already under way.")
+            raise Refusal("A calibration is already under way.", "Калибровка уже идёт.")
         self.obstacle = Obstacle.NO_DATA
         named = {"level": level_db} | ({"calibrator": calibrator} if calibrator else {})
         procedure = Procedure(
@@ -109,5 +111,16 @@ class LiveMeter:
             outcome = procedure.with_driver(self.config.input.build())
             self.start()
             return outcome.calibration
+        except NoTone as error:
+            raise Refusal(
+                f"No steady tone near {level_db:g} dB was heard. Check the calibrator's seating, "
+                "battery and stated level, and the meter's range. Then try again.",
+                f"Устойчивый тон около {level_db:g} дБ не получен. Проверьте посадку, батарею и "
+                "указанный уровень калибратора, а также диапазон прибора. Затем повторите.",
+            ) from error
+        except DeviceLost as error:
+            raise Refusal(
+                f"The meter does not answer: {error}", f"Прибор не отвечает: {error}"
+            ) from error
         finally:
             self.obstacle = None

@@ -77,6 +77,7 @@ async function showSurvey(link) {
         languageSwitch());
       main.dataset.step = step;
       fill(main, view.element, next && h("div", null, keyButton("Ctrl+Enter", `${STEPS[next][0]} →`, () => goTo(next))));
+      header.querySelector(".steps [aria-pressed=true]").scrollIntoView({ inline: "center" });
       scrollTo(0, 0);
     }
     offline.hidden = !link.trouble;

@@ -1,10 +1,9 @@
 // The calibration before and the one after.
-import { post } from "/static/api.js";
 import { card, h } from "/static/dom.js";
 import { number, t } from "/static/language.js";
 import { complain, keyButton, numberText } from "./controls.js";
 import { detailFields, form } from "./details.js";
-import { DBA } from "./words.js";
+import { DBA, meterTrouble } from "./words.js";
 
 const MOST_DRIFT_DB = 0.5;
 const OBSTACLES = {
@@ -32,9 +31,10 @@ export const calibrationStep = (when) => (link) => {
   const reading = fields.number(name, t("The meter's reading, dB", "Показание прибора, дБ"), 0, 160);
   const [live, result] = [h("strong", { class: "big" }), h("p", { id: "calibration" })];
   const listen = keyButton("KeyC", t("Listen to the calibrator", "Принять сигнал калибратора"), async () => {
-    await link.send().then(() => post(`${link.path}/calibrate`, { when })).then(() => link.send()).catch(complain);
+    await link.send().then(() => link.post("/calibrate", { when })).then(() => link.send()).catch(complain);
     reading.querySelector("input").value = numberText(link.survey.details[name]);
   }, { class: "primary" });
+  const trouble = h("p", { class: "notice bad" });
   const metered = Boolean(link.state.meter);
   const title = when === "before" ? t("Calibration before", "Калибровка до измерения") : t("Calibration after", "Калибровка после измерения");
   const element = card(title,
@@ -44,11 +44,12 @@ export const calibrationStep = (when) => (link) => {
       fields.text("calibrator", t("Calibrator and its number", "Калибратор и его номер")),
       fields.number("calibrator_level", t("Its level, dB (94 if empty)", "Его уровень, дБ (если пусто, 94)"), 70, 140),
       reading),
-    result);
+    result, trouble);
   function update() {
     const { meter } = link.state;
     const [tone, text] = meter?.obstacle ? ["warn", OBSTACLES[meter.obstacle]] : verdict(link.survey.details, name);
     Object.assign(result, { className: `banner ${tone}`, textContent: text });
+    Object.assign(trouble, { hidden: !meter || meter.hearing, textContent: meter ? meterTrouble(meter) : "" });
     live.textContent = number(meter?.level_db);
     listen.disabled = Boolean(meter?.obstacle);
   }

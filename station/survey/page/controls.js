@@ -6,7 +6,8 @@ export const complain = (error) => toast(error.message, "bad");
 
 /**
  * `code` is a KeyboardEvent.code, so the keys stay in their places on a Russian layout.
- * `act(event)` runs on pressing, not on release, as it may be a timing.
+ * With `timed`, `act(event)` gets the press, not the release. A finger's press is acted on only once
+ * it lifts, because one that scrolls the page must count nothing.
  */
 export function keyButton(code, label, act, attributes = {}) {
   const name = { Space: t("Space", "Пробел") }[code] ?? code.replace(/^Key|^Digit/, "");
@@ -17,10 +18,19 @@ export function keyButton(code, label, act, attributes = {}) {
     act(event);
   };
   const timed = attributes.timed;
+  const touches = new Map();
   const button = h("button", {
     type: "button", "data-key": code, ...attributes, timed: null,
     onkeyed: (event) => run(event.detail),
-    onpointerdown: (event) => timed && !event.button && run(event),
+    onpointerdown: (event) => {
+      if (timed && event.pointerType !== "mouse") touches.set(event.pointerId, event);
+      else if (timed && !event.button) run(event);
+    },
+    onpointerup: ({ pointerId }) => {
+      const press = touches.get(pointerId);
+      if (touches.delete(pointerId)) run(press);
+    },
+    onpointercancel: ({ pointerId }) => touches.delete(pointerId),
     onmousedown: (event) => event.preventDefault(), // with the focus, Enter would press it again
     onclick: (event) => (!timed || !event.detail) && run(event),
   }, label !== name && h("kbd", null, name), label);
@@ -60,10 +70,11 @@ export function textInput(value, save, attributes = {}, tag = "input") {
 
 export const numberText = (value) => (value == null ? "" : String(value).replace(".", t(".", ",")));
 
-export function numberInput(value, save, { least = -Infinity, most = Infinity, ...attributes } = {}) {
+export function numberInput(value, save, { least = -Infinity, most = Infinity, integer = false, ...attributes } = {}) {
   const parse = (text) => {
     const number = /^[-−]?\d+([.,]\d*)?$/.test(text) ? Number(text.replace(",", ".").replace("−", "-")) : NaN;
     if (Number.isNaN(number)) throw new Error(t(`“${text}” is not a number.`, `«${text}» — не число.`));
+    if (integer && !Number.isInteger(number)) throw new Error(t("Give a whole number.", "Введите целое число."));
     if (number >= least && number <= most) return number;
     const [low, high] = [least, most].map(numberText);
     throw new Error(t(`Give a number from ${low} to ${high}.`, `Введите число от ${low} до ${high}.`));

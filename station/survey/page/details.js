@@ -1,10 +1,10 @@
 // The first step: site, people, instrument and conditions. Each field is saved as it changes.
-import { post } from "/static/api.js";
 import { card, field, fill, h, select } from "/static/dom.js";
 import { t } from "/static/language.js";
 import { complain, numberInput, textInput } from "./controls.js";
 
 const YES_NO = [[true, t("yes", "да")], [false, t("no", "нет")]];
+const MOST_PICTURE_BYTES = 30e6;
 const TYPING_PAUSE_MS = 700;
 
 /** Makers of labelled inputs, each for one key of the survey's details. */
@@ -17,8 +17,8 @@ export function detailFields(link) {
   return {
     choice,
     yesNo: (name, label) => choice(name, label, YES_NO),
-    number: (name, label, least, most) => field(label, numberInput(known[name], saver(name), { name, least, most })),
-    date: (name, label) => field(label, textInput(known[name], saver(name), { name, type: "date" })),
+    number: (name, label, least, most, integer) => field(label, numberInput(known[name], saver(name), { name, least, most, integer })),
+    date: (name, label) => field(label, textInput(known[name], saver(name), { name, type: "date", max: "9999-12-31" })),
     text(name, label, attributes, tag) {
       const input = textInput(known[name], saver(name), { name, ...attributes }, tag);
       let timer;
@@ -69,11 +69,12 @@ function operatorFields(link) {
 
 function pictureField(link, name, label) {
   const element = h("div");
-  const put = (picture) => post(`${link.path}/picture`, { name, ...picture }).then(() => link.send()).catch(complain).then(draw);
+  const put = (picture) => link.post("/picture", { name, ...picture }).then(() => link.send()).catch(complain).then(draw);
   const choose = ({ target: { files: [file] } }) => {
     const reader = new FileReader();
-    reader.onload = () => put({ file_name: file.name, base64: reader.result.split(",")[1] ?? "" });
-    if (file) reader.readAsDataURL(file);
+    reader.onload = () => put({ base64: reader.result.split(",")[1] ?? "" });
+    if (file?.size > MOST_PICTURE_BYTES) complain(new Error(t("The image is over 30 MB.", "Изображение больше 30 МБ.")));
+    else if (file) reader.readAsDataURL(file);
   };
   const draw = () => fill(element, field(label, link.state.pictures.includes(name)
     ? h("button", { type: "button", onclick: () => put({}) }, t("Saved. Remove", "Сохранено. Удалить"))
@@ -96,7 +97,7 @@ export function siteStep(link) {
       number("height", t("Microphone height, m (usually 1.5)", "Высота микрофона, м (обычно 1,5)"), 0.1, 500),
       number("wall_distance", t("To a wall behind, m", "До стены позади, м"), 0, 20000),
       number("junction_distance", t("To a junction or stop, m", "До перекрёстка или остановки, м"), 0, 20000),
-      number("lanes", road ? t("Lanes", "Число полос") : t("Tracks", "Число путей"), 1, 16),
+      number("lanes", road ? t("Lanes", "Число полос") : t("Tracks", "Число путей"), 1, 16, true),
       number("lane_width", t("Between their axes, m", "Между их осями, м"), 1.5, 30),
       number("cutting_depth", t("Depth of a cutting, m", "Глубина выемки, м"), 0, 100),
       flow !== "rail" && number("gradient", t("Gradient, %", "Продольный уклон, %"), -50, 50),

@@ -1,8 +1,10 @@
 // The page's tie to one survey. Entries wait in the browser's storage until the server has them.
 import { post } from "/static/api.js";
 import { toast } from "/static/dom.js";
+import { language, t } from "/static/language.js";
 
 const MOST_IN_A_REQUEST = 200;
+const PATIENCE_S = 5;
 const MOST_UNDO_STEPS = 500;
 
 export const newUid = () => crypto.getRandomValues(new Uint32Array(3)).join("-");
@@ -15,6 +17,7 @@ const storedList = (key) => ({
 export class Link {
   #turn = Promise.resolve();
   #waiting = 0;
+  #asked = 0;
   #unsaved;
   #undo;
   offset = null;
@@ -66,8 +69,16 @@ export class Link {
   }
 
   tick() {
-    if (!this.#waiting) this.send().catch(() => {});
+    if (!this.#waiting) {
+      this.send().catch(() => {});
+    } else if (performance.now() / 1000 - this.#asked > PATIENCE_S) {
+      // Out of Wi-Fi range a request hangs instead of failing.
+      this.trouble = t("The server does not answer.", "Сервер не отвечает.");
+      this.onChange();
+    }
   }
+
+  post(route, body) { return post(`${this.path}${route}?lang=${language}`, body); }
 
   /** Requests go one at a time, so that they are stored in the order in which they were made. */
   send(change = {}) {
@@ -80,8 +91,9 @@ export class Link {
   async #exchange(change) {
     const batch = this.#unsaved.read().slice(0, MOST_IN_A_REQUEST);
     const sent = performance.now() / 1000;
+    this.#asked = sent;
     try {
-      this.state = await post(this.path, { ...change, entries: batch.map(({ entry }) => entry) });
+      this.state = await this.post("", { ...change, entries: batch.map(({ entry }) => entry) });
     } catch (error) {
       if (!Object.keys(change).length) this.trouble = error.message;
       if (this.state) this.onChange();
@@ -91,7 +103,7 @@ export class Link {
     const tickets = new Set(batch.map(({ ticket }) => ticket));
     this.#unsaved.write(this.#unsaved.read().filter(({ ticket }) => !tickets.has(ticket)));
     this.trouble = null;
-    for (const reason of this.state.refused) toast(reason, "bad");
+    for (const name of this.state.refused) toast(t(`An entry was not saved (${name}).`, `Запись не сохранена (${name}).`), "bad");
     this.onChange();
   }
 

@@ -5,12 +5,13 @@ import { number, t } from "/static/language.js";
 import { formatTime } from "/static/time.js";
 import { complain, keyButton, openDialog, stopwatch, textInput } from "./controls.js";
 import { conditionFields } from "./details.js";
-import { passKeys } from "./passes.js";
+import { passKeys, speedText } from "./passes.js";
 import { roadKeys } from "./road.js";
-import { DBA, LAEQ, REASONS, VEHICLES } from "./words.js";
+import { DBA, LAEQ, REASONS, VEHICLES, meterTrouble } from "./words.js";
 
 const CUT_S = 10;
 const BACKGROUND_S = 30;
+const SETTLED_WITHIN_DB = 0.5;
 const LIVE_SPAN_S = 180;
 
 const lastOf = (link, kind) => link.rows(kind).at(-1)?.entry;
@@ -18,7 +19,8 @@ const backgroundLeft = (link) => (lastOf(link, "background")?.end_s ?? 0) - link
 
 function status(link) {
   const { meter, survey } = link.state;
-  if (meter && !meter.hearing) return ["bad", `${t("No data from the meter.", "Нет данных от прибора.")} ${meter.fault ?? ""}`];
+  if (link.trouble) return ["bad", t("No link to the program.", "Нет связи с программой.")];
+  if (meter && !meter.hearing) return ["bad", meterTrouble(meter)];
   if (meter && meter.level_db == null) return ["bad", t("The meter gives no A-weighted level.", "Прибор не выдаёт уровень по характеристике А.")];
   if (meter?.flags.includes("calibration")) {
     return ["warn", t("Take the calibrator off. Measuring can start 20 s later.", "Снимите калибратор. Через 20 с можно начинать.")];
@@ -29,11 +31,13 @@ function status(link) {
   }
   if (link.measuring && meter?.flags.includes("overload")) return ["bad", t("Overload: choose a higher range.", "Перегрузка: выберите более высокий диапазон.")];
   const since = formatTime(survey.end_s, survey.timezone, "seconds");
+  const passes = link.rows("pass");
+  const speed = passes.at(-1)?.speed_ms ? ` · ${t("No.", "№")} ${passes.length}: ${speedText(passes.at(-1))}` : "";
   return {
-    new: ["", t("Ready. Space starts.", "Готово. Пробел — начать.")],
-    measuring: ["good", t("Measuring", "Идёт измерение")],
-    paused: ["warn", t("Paused: nothing counts. Space resumes.", "Пауза: ничего не учитывается. Пробел — продолжить.")],
-    interrupted: ["bad", t(`Interrupted at ${since}. Space resumes.`, `Прервано в ${since}. Пробел — продолжить.`)],
+    new: ["", t("Ready. Press Start.", "Готово. Нажмите «Пуск».")],
+    measuring: ["good", t("Measuring", "Идёт измерение") + speed],
+    paused: ["warn", t("Paused: nothing counts. Start resumes.", "Пауза: ничего не учитывается. «Пуск» — продолжить.")],
+    interrupted: ["bad", t(`Interrupted at ${since}. Start resumes.`, `Прервано в ${since}. «Пуск» — продолжить.`)],
   }[survey.state];
 }
 
@@ -63,7 +67,7 @@ function commonKeys(link) {
   }).catch(complain);
   const label = h("span");
   const start = keyButton("Space", label, toggle, { class: "primary" });
-  const cutKey = keyButton("KeyX", t(`Cut ${CUT_S} s`, `Вырезать ${CUT_S} с`), cut);
+  const cutKey = keyButton("KeyX", t(`Cut ${CUT_S}\u00a0s`, `Вырезать ${CUT_S}\u00a0с`), cut);
   const element = h("div", { class: "keys" }, start, keyButton("KeyZ", t("Undo", "Отменить"), undo), cutKey,
     keyButton("KeyN", t("Note", "Заметка"), note),
     keyButton("KeyM", t("Weather", "Погода"), () => openDialog(t("Weather and conditions", "Погода и условия"), conditionFields(link))),
@@ -100,7 +104,7 @@ function historyChart(link) {
 
 function settling({ settled, swing_db: swing }) {
   if (settled) return ["good", t("Settled within 0.5 dB", "Установился в пределах 0,5 дБ")];
-  const moves = swing == null ? "" : t(` (moved ${number(swing)} dB)`, ` (размах ${number(swing)} дБ)`);
+  const moves = !(swing > SETTLED_WITHIN_DB) ? "" : t(` (moved ${number(swing)} dB)`, ` (размах ${number(swing)} дБ)`);
   return ["warn", t("Not settled yet", "Ещё не установился") + moves];
 }
 
@@ -115,7 +119,8 @@ export function measureStep(link) {
   const [banner, live, laeq, lamax] = [["p", "status"], ["strong", "live"], ["strong", "laeq"], ["strong", "lamax"]]
     .map(([tag, id]) => h(tag, { id }));
   const [settled, goal, bar, gaps] = [h("span"), h("strong", { id: "goal" }), h("progress"), h("p", { id: "gaps", class: "muted" })];
-  const parts = [commonKeys(link), flow === "road" ? roadKeys(link) : passKeys(link), historyChart(link)];
+  const [common, own, chart] = [commonKeys(link), flow === "road" ? roadKeys(link) : passKeys(link), historyChart(link)];
+  const narrow = matchMedia("(max-width: 900px)").matches; // the keys need the first screen
   const figure = (label, value) => h("div", { class: "stat" }, h("span", null, label), value);
   live.className = "big";
   const element = [
@@ -125,14 +130,14 @@ export function measureStep(link) {
         h("div", null, h("div", { class: "muted" }, metered ? `${t("Now", "Сейчас")}, ${DBA}` : t("Last reading", "Последний отсчёт")), live),
         figure(LAEQ, laeq), figure(metered ? t("LAmax", "LAмакс") : t("Highest", "Наибольший"), lamax),
         h("div", { class: "whole" }, bar, h("div", { class: "toolbar" }, goal, settled))),
-      parts[2].element)),
-    parts[1].element, parts[0].element, parts[1].below, gaps,
+      !narrow && chart.element)),
+    own.element, common.element, own.below, narrow && chart.element, gaps,
   ];
   function update() {
     const { state } = link;
     const [tone, text] = status(link);
     Object.assign(banner, { className: `banner ${tone}`, textContent: text });
-    live.textContent = metered ? number(state.meter?.level_db) : number(lastOf(link, flow === "road" ? "reading" : "pass")?.level_db, 0);
+    live.textContent = metered ? number(link.trouble ? null : state.meter?.level_db) : number(lastOf(link, flow === "road" ? "reading" : "pass")?.level_db, 0);
     laeq.textContent = number(state.LAeq);
     lamax.textContent = number(state.LAmax, metered ? 1 : 0);
     const [settledTone, settledText] = settling(state);
@@ -145,7 +150,7 @@ export function measureStep(link) {
       state.background_db != null && `${t("Background", "Фон")}: ${number(state.background_db)} ${DBA}.`,
       spans.length && `${t("Not counted", "Не учтено")}: ${spans.join("; ")}.`,
     ].filter(Boolean).join(" ");
-    for (const part of parts) part.update();
+    for (const part of [common, own, chart]) part.update();
   }
-  return { element, update, destroy: parts[2].destroy };
+  return { element, update, destroy: chart.destroy };
 }

@@ -7,6 +7,13 @@ import { DBA, LAEQ } from "./words.js";
 
 const FORMATS = { pdf: "KeyP", docx: "KeyD", xlsx: "KeyX", html: "KeyH", json: "KeyJ" };
 
+// The protocol's warning has only clause numbers, which few know by heart.
+function unrecorded(conditions) {
+  const items = conditions.filter(({ status }) => status === "not recorded")
+    .map(({ clause, requirement }) => h("li", null, `${clause}: ${requirement}`));
+  return items.length > 0 && [h("h2", null, t("Still to record, on the earlier steps", "Осталось указать на предыдущих шагах")), h("ul", null, items)];
+}
+
 export function protocolStep(link) {
   const findings = h("div", { class: "stack", id: "findings" });
   get(`${link.path}/findings`, { lang: language }).then((found) => fill(findings,
@@ -15,6 +22,7 @@ export function protocolStep(link) {
       stat(t("Uncertainty", "Неопределённость"), found.uncertainty_db == null ? "–" : `± ${number(found.uncertainty_db)}`),
       found.LAmax != null && stat(t("LAmax", "LAмакс"), number(found.LAmax))),
     found.warnings.map((warning) => h("p", { class: "notice warn" }, warning)),
+    unrecorded(found.conditions),
   ), (error) => fill(findings, h("p", { class: "notice bad" }, error.message)));
   const files = Object.entries(FORMATS).map(([format, code]) => keyButton(code, format.toUpperCase(),
     () => save(`${link.path}/protocol.${format}`, { lang: language }).catch(complain), { class: "primary" }));

@@ -38,7 +38,7 @@ export function reviewStep(link) {
   function countsCard() {
     const count = (direction, type) => numberInput(link.state.counts?.[direction][type] ?? 0,
       (value) => link.send({ count: { direction, type, count: value ?? 0 } }),
-      { name: `${direction}-${type}`, "aria-label": `${VEHICLES[type]} ${DIRECTIONS[direction]}`, least: 0, most: 20000 });
+      { name: `${direction}-${type}`, "aria-label": `${VEHICLES[type]} ${DIRECTIONS[direction]}`, least: 0, most: 20000, integer: true });
     return card(t("Vehicles", "Транспортные средства"), table([
       { label: "", class: "nowrap", cell: (direction) => DIRECTIONS[direction] },
       ...Object.entries(VEHICLES).map(([type, label]) => ({ label, cell: (direction) => count(direction, type) })),

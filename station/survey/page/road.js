@@ -10,11 +10,11 @@ const READING_DUE_S = 2;
 
 /** Wraps an action so that it is refused, visibly, unless the survey is measuring. */
 export const whileMeasuring = (link, act) => (...values) =>
-  (link.measuring ? act(...values) : toast(t("Not measuring. Press Space first.", "Измерение не идёт. Нажмите пробел."), "bad"));
+  (link.measuring ? act(...values) : toast(t("Not measuring. Press Start first.", "Измерение не идёт. Нажмите «Пуск»."), "bad"));
 
 export function roadKeys(link) {
   const counters = [];
-  const rows = Object.entries(KEYS).map(([direction, letters]) => h("div", { class: "keys" },
+  const rows = Object.entries(KEYS).map(([direction, letters]) => h("div", { class: `keys ${direction}` },
     Object.entries(VEHICLES).map(([type, name], at) => {
       const count = h("strong", { id: `${direction}-${type}` });
       counters.push(() => { count.textContent = link.state.counts?.[direction][type] ?? 0; });

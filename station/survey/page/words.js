@@ -29,6 +29,15 @@ export const REASONS = {
   no_data: t("no data from the meter", "нет данных от прибора"),
 };
 
+/** The driver's own words, which are English, follow for whoever must mend it. */
+export function meterTrouble({ stopped, fault }) {
+  const advice = stopped
+    ? t("The meter has stopped. A new microphone must be calibrated first; otherwise restart the program.",
+      "Приём данных остановлен. Новый микрофон сначала нужно откалибровать; иначе перезапустите программу.")
+    : t("No data from the meter. Check its cable and power.", "Нет данных от прибора. Проверьте кабель и питание.");
+  return fault ? `${advice} (${fault})` : advice;
+}
+
 export const DBA = t("dBA", "дБА");
 export const LAEQ = t("LAeq", "LAэкв");
 export const LEVEL_LIMITS = { least: 15, most: 150 };

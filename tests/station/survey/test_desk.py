@@ -163,6 +163,40 @@ def test_own_site_plan_reaches_the_protocol(store):
     assert len(docx.Document(io.BytesIO(content)).inline_shapes) == 1
 
 
+def test_a_tram_in_the_wake_of_a_lorry_keeps_its_own_level(store):
+    operator = Operator(store, "tram", [50] * 5 + [90] * 5 + [70] * 10 + [50] * 10)
+    add_events(
+        store, [Event(START_S + 5, 15, Kind.OTHER, 97, pass_level_db=90, peak_s=START_S + 7)]
+    )
+    operator.wait(30)
+    operator.enter("pass", time_s=START_S + 16, pass_time_s=2, length_m=15)
+    [tram] = operator.findings()["rows"]
+    assert (tram["level_dba"], tram["LAE"], read_events(store)[0].kind) == (70, None, "other")
+
+
+def test_a_pass_without_an_event_gets_the_level_between_its_keys(store):
+    operator = Operator(store, "rail", [50] * 3 + [80] * 8 + [50] * 9)
+    operator.wait(20)
+    operator.enter("pass", time_s=START_S + 3.2, pass_time_s=7.5, head_time_s=2, tail_time_s=2)
+    operator.enter("pass", time_s=START_S + 15.1, pass_time_s=0.3)
+    assert [row["level_dba"] for row in operator.findings()["rows"]] == [80, 50]
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "english", "russian"),
+    [
+        ("", {"details": {"lanes": 2.5}}, "cannot be saved", "нельзя сохранить"),
+        ("/calibrate", {"when": "before"}, "No meter", "Прибор не подключён"),
+        ("/picture", {"name": "site_plan", "base64": "AAAA"}, "Choose a PNG", "Выберите PNG"),
+    ],
+)
+def test_refusals_come_in_the_pages_language(store, route, body, english, russian):
+    operator = Operator(store, "road")
+    for language, words in (("en", english), ("ru", russian)):
+        answer = operator.client.post(f"{operator.path}{route}?lang={language}", json=body)
+        assert words in answer.json()["error"]
+
+
 def test_several_surveys_share_a_database(cli, store):
     for level_db in (60, 70):
         Operator(store, "road").enter("reading", level_db=level_db)

@@ -88,6 +88,15 @@ def press_at(page, letter, time_s):
     session.detach()
 
 
+def swipe_up_from(page, button):
+    button.scroll_into_view_if_needed()
+    box, session = button.bounding_box(), page.context.new_cdp_session(page)
+    for kind, up in (("touchStart", 0), ("touchMove", 40), ("touchMove", 90), ("touchEnd", None)):
+        points = [] if up is None else [{"x": box["x"] + 20, "y": box["y"] + 30 - up}]
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    session.detach()
+
+
 def test_road_survey_survives_a_kill(page, tmp_path):
     with metered_survey(tmp_path, "cem-dt8852", 70.0) as (survey, meter):
         begin(page, survey, "1")
@@ -104,6 +113,8 @@ def test_road_survey_survives_a_kill(page, tmp_path):
 
         survey.kill()
         expect(page.locator("#offline")).to_be_visible()
+        expect(page.locator("#status.bad")).to_be_visible()
+        expect(page.locator("#live")).to_have_text("–")
         survey.start()
         page.goto(survey.url)
         expect(page.locator("#status")).to_contain_text("Interrupted")
@@ -209,13 +220,19 @@ def test_pointer_meter_in_russian_and_by_touch(browser, tmp_path):
         go_on(page, "before")
         go_on(page, "measure")
         start_measuring(page)
-        page.route("**/api/surveys/2", lambda route: route.abort())
+        page.route("**/api/surveys/2?*", lambda route: route.abort())
         page.keyboard.type("6070100")
         page.locator("[data-key=KeyS]").tap()
         expect(page.locator("#offline")).to_contain_text("4")
         page.reload()  # the tab dies with entries that the server never got
-        page.unroute("**/api/surveys/2")
+        page.unroute("**/api/surveys/2?*")
         page.reload()
         expect(page.locator("#ba-lorry")).to_have_text("1")
         page.keyboard.type("zz")
         expect(page.locator("#laeq")).to_have_text("67,4")  # 10 lg((10⁶ + 10⁷)/2)
+
+        page.set_viewport_size({"width": 390, "height": 500})
+        swipe_up_from(page, page.locator("[data-key=KeyQ]"))
+        page.locator("[data-key=KeyW]").tap()
+        expect(page.locator("#ab-lorry")).to_have_text("1")
+        expect(page.locator("#ab-car")).to_have_text("0")
