@@ -35,6 +35,13 @@ _REMARK = re.compile(r"\((th|sr|(ch\d, ?)?p\d)\)|\bre\.? ?20 ?[μu]pa")
 _WORDS_FOR_LEVEL = re.compile(
     r"уров(ень|ни)|звука|шума|значение|level|value|spl|noise|sound(pressure)?"
 )
+_SPEED_WORD = re.compile("fast|slow|impulse")
+_USUAL_ORDER = (
+    (_SPEED_WORD.pattern, ""),
+    (r"^(eq|max|min)(?=l.*\1)", ""),  # Equivalent level LAeq
+    (r"^(db[acz]?)(l.+|eq|max|min|peak)", r"\2\1"),  # dBA Leq
+    (r"^([acz])l(?=eq|max|min|peak)", r"l\1"),  # A Leq
+)
 _LEVEL = re.compile(
     r"""
     l?p?
@@ -43,7 +50,6 @@ _LEVEL = re.compile(
     (?: (?P<kind>eq|max|min|peak) (?:(?<=peak)max)? (?P<weighting_after>[acz])? t? )?
     (?: (?P<own>dt) | \d+(?:ms|s|sec|c|min|m|h|hr|hour|ч) )?  # what it is taken over
     (?: (?:db)+ (?P<weighting_of_unit>[acz])? )?
-    (?P<speed_word>fast|slow|impulse)?
     """,
     re.VERBOSE,
 )
@@ -83,15 +89,15 @@ def compact(heading: str) -> str:
 def level_of(heading: str) -> Level | None:
     """None for other columns, and for levels that are not stored, such as LA90 or LZFmax."""
     text, words = _WORDS_FOR_LEVEL.subn("", re.sub("[.,]", "", compact(heading)))
-    # Words and a symbol may say the same: "Equivalent level LAeq".
-    text = re.sub(r"^(eq|max|min)(?=l.*\1)", "", text.translate(_LATIN_TWINS))
-    text = re.sub(r"^(db[acz]?)(l.+)", r"\2\1", text)
+    text, spoken = text.translate(_LATIN_TWINS), _SPEED_WORD.search(text)
+    for pattern, usual in _USUAL_ORDER:
+        text = re.sub(pattern, usual, text)
     found = _LEVEL.fullmatch(text)
-    if not found or not (words or "db" in text or re.match("l.", text)):
+    if not found or not (words or "db" in text or re.match("l.", text) or (spoken and text)):
         return None
     stated = found["weighting"] or found["weighting_after"] or found["weighting_of_unit"]
     weighting, kind = (stated or "a").upper(), found["kind"]
-    speed = (found["speed"] or found["speed_word"] or "")[:1].upper()
+    speed = (found["speed"] or (spoken[0] if spoken else ""))[:1].upper()
     if kind in ("max", "min"):
         quantity = f"L{weighting}{speed or 'F'}{kind}"
     elif found["speed"] == "i" or (kind is None and speed == "I"):

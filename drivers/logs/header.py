@@ -16,6 +16,12 @@ from drivers.tables.table import HEADER_WITHIN_ROWS
 _MOST_ROWS = 4  # from the header to the first row of data
 _SAMPLE_ROWS = 30
 _MOST_CELLS = 20_000  # that are searched, so that a wide table of something else is refused quickly
+_SURE_SPELLINGS = (Spelling.CALENDAR, Spelling.CLOCK, Spelling.UNIX)
+_WEIGHTING = re.compile(
+    r"(?:(?:frequency )?weight(?:ing)?|(?:частотная )?коррекция)\W+(?P<setting>[ACZ])"
+    r"|dB ?\(?(?P<unit>[ACZ])\)?",
+    re.IGNORECASE,
+)
 _PROFILE = re.compile(r"P\d \(([ACZ]|Lin), *(Fast|Slow|Imp)?.*\)")  # Svantek's, above a heading
 
 
@@ -60,6 +66,7 @@ def possible_headers(rows: list[NumberedRow]) -> Iterator[Header]:
                 if not numbers_the_columns(lower):
                     headings = _joined(headings, lower, main_is_upper=True)
             sample = _sample(texts[data_at:], len(headings))
+            headings = _with_weighting(headings, texts[:at], sample[0])
             yield Header(texts[:at], texts[at], headings, rows[body_at][0], sample)
 
 
@@ -87,18 +94,32 @@ def _sample(rows: list[list[str]], width: int) -> list[list[str]]:
 def _is_data(cells: list[str]) -> bool:
     if not any(map(spelling_of, cells)) or numbers_the_columns(cells):
         return False
-    if any(spelling_of(cell) in (Spelling.CALENDAR, Spelling.CLOCK) for cell in cells):
+    if any(spelling_of(cell) in _SURE_SPELLINGS for cell in cells):
         return True
     # A header may hold numbers too: its bands' frequencies, or a count beside its headings.
     octaves = {re.sub("[.,]0+$", "", cell.strip()) for cell in cells} & {"250", "500", "1000"}
     has_bands = len(octaves) == 3 and sum(map(is_number, cells)) >= FEWEST_BANDS
-    return not (has_bands or any(map(level_of, cells)))
+    return not (has_bands or any(map(level_of, cells)) or Role.TIME in map(role_of, cells))
 
 
 def _likeness(cells: list[str]) -> tuple[int, int]:
     """Tells a header from a row of group names or of units, which may also say "level" or "dB"."""
     levels = [level for cell in cells if (level := level_of(cell))]
     return sum(not level.is_sampled for level in levels), sum(map(bool, map(role_of, cells)))
+
+
+def _with_weighting(headings: list[str], title: list[list[str]], cells: list[str]) -> list[str]:
+    """The weighting may stand in a line of the title, or in a column of units."""
+    texts = [*(" ".join(line).strip() for line in title), *map(str.strip, cells)]
+    stated = {
+        found["setting"] or found["unit"] for text in texts if (found := _WEIGHTING.fullmatch(text))
+    }
+    if len(stated) != 1:
+        return headings
+    unit = f" dB({stated.pop()})"
+    return [
+        h + unit if (level := level_of(h)) and not level.states_weighting else h for h in headings
+    ]
 
 
 def _joined(upper: list[str], lower: list[str], main_is_upper: bool) -> list[str]:
@@ -126,5 +147,9 @@ def _heading(group: str, above: str, below: str, main_is_upper: bool) -> str:
         says_more = main_is_upper or role_of(both) in (Role.START, Role.END)
         return both if says_more else below
     if level_of(both) and (above or re.match("eq|max|min|peak", compact(below))):
+        return both
+    # A bare "Level, dB" above, or "dB" below, would pass for a column of sampled levels.
+    names_only_a_unit = (level := level_of(above if main_is_upper else below)) and level.is_sampled
+    if names_only_a_unit and (main_is_upper or re.match(r"L[A-Z\d]", above)):
         return both
     return above if above and main_is_upper else below

@@ -1,5 +1,6 @@
 """Which column of a log is which."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -71,6 +72,8 @@ def _layout(sheet: Sheet, book: Sequence[Sheet], header: Header, hints: Hints) -
     )
     if not levels and (not bands or hints.level_column):
         return None
+    if levels and all(re.match(r"[^\W\d]{4}", header.sample[0][index]) for index in levels):
+        return None  # words under it: a line of the title, such as "LAeq, 55.2"
     stamps_end = vendor.stamps_end or stamp.role is Role.END
     if hints.stamps:
         stamps_end = hints.stamps == "end"

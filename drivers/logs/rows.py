@@ -31,7 +31,7 @@ _BATCH_ROWS, _BLOCK_CELLS = 500, 200_000
 _MOST_REMEMBERED = 50_000
 _NO_VALUE_BELOW_DB, _HIGHEST_DB = -99.0, 200.0
 _NOT_SET = re.compile(
-    r"[-–—/ ]*|-+/.*|[0:.,% ]+|no?|non|nein|false|ложь|нет|off|ok|n/a", re.IGNORECASE
+    r"[-–—/ ]*|-+/.*|[0.,% ]+|[0:.]+|no?|non|nein|false|ложь|нет|off|ok|n/a", re.IGNORECASE
 )
 
 
@@ -189,7 +189,7 @@ class RowReader:
 
         flags = column(Role.FLAGS, _named_flags) | column(Role.OVERLOAD, _is_set) * Flag.OVERLOAD
         block[:, FLAGS] = flags | column(Role.UNDER_RANGE, _is_set) * Flag.UNDER_RANGE
-        invalid = np.broadcast_to(column(Role.INVALID, _is_set) > 0, len(block))
+        invalid = np.broadcast_to(column(Role.INVALID, _is_invalid) > 0, len(block))
         block[invalid, LEVELS:] = np.nan
 
 
@@ -207,6 +207,10 @@ def _level(text: str) -> float:
 
 def _is_set(text: str) -> int:
     return int(not _NOT_SET.fullmatch(text.strip()))
+
+
+def _is_invalid(text: str) -> int:
+    return int(":" not in text and _is_set(text))  # a pause's length leaves the rest of a row good
 
 
 def _named_flags(text: str) -> int:

@@ -108,15 +108,16 @@ def _stamp_in(header: Header, index: int) -> Stamp | None:
 
 
 def _holds_ranges(texts: list[str]) -> bool:
-    """07:00-08:00 could be a time with its offset from UTC, but an offset does not move."""
-    ends = [found[2] for text in texts if (found := _RANGE.fullmatch(text))]
-    return len(set(ends)) > max(len(ends) / 2, 1) and not re.search(r"\dT\d", texts[0])
+    """07:00-08:00 after a date may be a time with its offset from UTC, which changes rarely."""
+    ranges = [found.groups() for text in texts if (found := _RANGE.fullmatch(text))]
+    if not ranges:
+        return False
+    start, end = ranges[0]
+    is_two_clocks = spelling_of(start) is Spelling.CLOCK and start.count(":") == end.count(":")
+    return is_two_clocks or len({end for _, end in ranges}) > 2
 
 
 def _is_a_date(stamp: Stamp, header: Header) -> bool:
-    """Whether it tells days only: its time is midnight, or is the same in every row."""
-    if stamp.spelling is not Spelling.CALENDAR:
-        return False
-    texts = header.values(stamp.index)
-    clocks = {split_stamp(text)[1].strip() for text in texts}
-    return all(map(_MIDNIGHT.fullmatch, clocks)) or len(clocks) == 1 < len(texts)
+    """A spreadsheet keeps a date as its midnight."""
+    clocks = (split_stamp(text)[1].strip() for text in header.values(stamp.index))
+    return stamp.spelling is Spelling.CALENDAR and all(map(_MIDNIGHT.fullmatch, clocks))

@@ -85,7 +85,7 @@ def _find_delimiter(lines: list[str]) -> str:
     bare = [re.sub(r'(^|(?<=[;,|\t])) ?"[^"\t]*"', "x", line).strip(" \n") for line in lines]
     # A title may be longer than the table, so rows of figures have the say.
     is_figures = [len(re.findall(r"\d", line)) > len(line) / 4 for line in lines]
-    figures = list(compress(bare, is_figures)) or bare
+    figures = [line for line in compress(bare, is_figures) if re.search("[\t;|,]", line)] or bare
     for delimiter in "\t;|":
         if sum(delimiter in line for line in figures) * 2 > len(figures):
             return delimiter

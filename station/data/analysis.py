@@ -155,6 +155,8 @@ def analyse(path: Path, store: Store, findings: Findings, span: Span = (None, No
         findings.note(f"Excluded spans were left out: {len(exclusions)}.")
     elif not summary.levels.duration_s[0]:
         summary = _without_laeq(store, start_s, end_s)
+    if not summary.levels.duration_s[0]:
+        findings.warn("Nothing counts here: it is all calibrator time, excluded time or gaps.")
     if findings.placing is Placing.LOCAL:
         findings.note(
             "Times are as the file gives them: it names no zone, and --timezone is unset."

@@ -8,7 +8,7 @@ import numpy as np
 from drivers.recording import Placing
 from dsp.arrays import Floats
 from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
-from dsp.intervals import HISTORY_STEP_S, HISTORY_STEPS
+from dsp.intervals import HISTORY_STEP_S, HISTORY_STEPS, Flag
 from station.data.analysis import PERCENTILES, Analysis
 from station.report import plots
 from station.report.language import Language
@@ -168,7 +168,7 @@ def _draw_history(axes: "Axes", analysis: Analysis, t: Language) -> None:
         xlim=x([edges_s[0], edges_s[-1]]),
         ylim=(low_db - spare_db, high_db + spare_db),
     )
-    simulated = "simulated" in analysis.to_json()["flags"]
+    simulated = bool(analysis.summary.levels.flags[0] & Flag.SIMULATED)
     axes.set_title(analysis.path.name + t(" (simulated)", " (модель)") * simulated)
     if by_clock:
         plots.time_axis(axes, analysis.zone, t)

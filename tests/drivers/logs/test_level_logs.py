@@ -37,6 +37,7 @@ def assert_is_the_clean_log(rows):
         CLEAN.replace("LAeq\n", "LAeq\n[local],[dB]\n"),
         "\n".join([CLEAN.split("\n")[0], *CLEAN.split("\n")[:0:-1]]),
         CLEAN + CLEAN,
+        "LAeq,57.0\nStart,2026-03-14 23:59:59\n" + "Note,none\n" * 5 + CLEAN,
         "Start time,End time,LAeq\n2026-03-14 23:59:59,2026-03-15 00:00:02,57\n" + CLEAN,
         table(
             "Дата;Время;LAэкв\n1;2;3", "14.03.2026;23:59:59", ";0:00:00", ";0:00:01", delimiter=";"
@@ -125,6 +126,8 @@ def test_options_fill_in_what_the_file_lacks(read, text, hints):
         ("Максимальный уровень звука LAmax, дБА", "LAFmax"),
         ("Lэкв, дБЛин", "LZeq"),
         ("LCPKmax_dt", "LCpeak"),
+        ("A Slow Max", "LASmax"),
+        ("C Leq", "LCeq"),
         ("Leq dBC", "LCeq"),
         ("LСэкв", "LCeq"),
         ("LAS макс", "LASmax"),
@@ -271,3 +274,28 @@ def test_a_row_of_units_gives_the_weighting(read):
         "LCeq": 70,
         "LAeq": 50,
     }
+
+
+def test_offsets_west_of_greenwich_are_no_spans(read):
+    stamps = (f"2026-11-01 {time}" for time in ("00:00-04:00", "01:00-04:00", "01:00-05:00"))
+    rows, _ = read(table("time,LAeq", *stamps))
+    assert format_time(rows.start_s[0]) == "2026-11-01T04:00:00+00:00"
+    assert rows.duration_s.tolist() == [3600] * 3
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "levels"),
+    [
+        ("Время;Уровень звука, дБА;\n;макс.;экв.", "60;50", {"LAFmax": 60, "LAeq": 50}),
+        ("Время;Уровень звука, дБА;;\n;фон;LAэкв", "40;50", {"LAeq": 50}),
+        (";LA90;LAFmax\nTime;dB(A);dB(A)", "40;60", {"LAFmax": 60}),
+        ("Frequency Weight;C\nTime;Leq", "70", {"LCeq": 70}),
+        ("Time;Leq;Unit", "70;dBC", {"LCeq": 70}),
+        ("Time;Lat;Lon;dB", "55;37;50", {"LAeq": 50}),
+        ("Time;Pause;LAeq", "00:00:00.5;50", {"LAeq": 50}),
+        ("Прибор 110А №123\nДата: 14.05.2026\nВремя;Leq дБА;Slow дБА", "50,1;60", {"LAeq": 50.1}),
+    ],
+)
+def test_the_right_column_is_read_as_the_right_quantity(read, header, cells, levels):
+    rows, _ = read(f"{header}\n2026-03-14 10:00;{cells}\n2026-03-14 10:01;{cells}\n")
+    assert {name: levels_db[0] for name, levels_db in rows.levels_db.items()} == levels

@@ -156,3 +156,11 @@ def test_a_lost_second_of_samples_is_told(cli, tmp_path):
     result = cli.json("analyze", tmp_path / "t.wav", "--full-scale", 120)
     assert (result["duration_s"], result["LAeq"]) == pytest.approx((2, 96.99), abs=0.02)
     assert any("not numbers" in warning for warning in result["warnings"])
+
+
+def test_a_span_with_nothing_that_counts_says_so(cli, tmp_path):
+    rows = (f"2026-05-14T10:00:0{n}Z,94,calibration\n" for n in range(5))
+    (tmp_path / "log.csv").write_text("time,LAeq,flags\n" + "".join(rows))
+    result = cli.json("analyze", tmp_path / "log.csv")
+    assert (result["LAeq"], result["duration_s"]) == (None, 0)
+    assert "calibrator time" in result["warnings"][0]
