@@ -1,13 +1,17 @@
 """Carries the timekeeper's decisions out on the database."""
 
 import copy
+import ctypes
+import gc
 import logging
 import math
+import sys
 from dataclasses import asdict, replace
 
 from station.daemon.clock import SystemClock
 from station.daemon.recorder import Recorder
 from station.daemon.timekeeper import Doubt, Step, Timekeeper
+from station.store.database import Store
 from station.store.intervals import Overlap
 from station.store.retime import holds_data, note_clock_step, retime
 
@@ -52,6 +56,8 @@ class ClockFollower:
             return None
         step = stored or step
         self.timekeeper.take(step)
+        with self._recorder.guarded():
+            _return_free_memory(self._recorder.store)
         moved = "" if step.move_from_s is None else " The data that had the wrong time was moved."
         _log.warning("The clock stepped by %+d s.%s", step.offset_s, moved)
         return step
@@ -79,3 +85,11 @@ class ClockFollower:
         with self._recorder.guarded():
             return holds_data(self._recorder.store, start_s, end_s)
         return True
+
+
+def _return_free_memory(store: Store) -> None:
+    """Moving hours of data takes some ten megabytes, which would be kept for good."""
+    store.execute("PRAGMA shrink_memory")
+    gc.collect()  # it also empties Python's free lists, which pin whole arenas
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -116,6 +116,7 @@ def soak(folder, days, faults, seed):
     with Broker(folder / "broker", settings) as broker:
         station, world = station_in_a_world(
             folder,
+            step_s=120,
             station={"id": "north", "timezone": "Europe/Berlin", "database": "north.db"},
             site={"source": "rail"},
             mqtt={"url": broker.url},
@@ -166,6 +167,7 @@ def _judge(station, world, listener, memory_mb, counts):
         "period records": len(listener.of("period")),
         "holes": len(holes),
         "memory, MB": (round(early_mb, 1), round(late_mb, 1)),
+        "memory on the way, MB": [round(size_mb, 1) for size_mb in memory_mb[::4]],
         "MB on disk for a day of data": round(
             station.database.stat().st_size / 1e6 / (len(rows) / _DAY_S), 2
         ),
