@@ -265,7 +265,8 @@ class _Fit:
         """
         if max(best.unknowns[:2]) < 1.1 * min(best.unknowns[:2]):
             return False
-        body_db = self._misfit_db(best.unknowns, np.linspace(*self._middles_s, 200))
+        body_s = np.linspace(self._middles_s[0], self._middles_s[1], 200)
+        body_db = self._misfit_db(best.unknowns, body_s)
         return bool(body_db.std() > 1.7 * best.noise_db + 0.03)
 
     def timing(self, distance_is_known: bool) -> Timing | NoTiming:
