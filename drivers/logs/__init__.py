@@ -40,8 +40,12 @@ class LevelLog(Recording):
             names = ", ".join(repr(sheet.name) for sheet in book)
             raise InputError(f"{self.path} has no sheet {wanted!r}. It has {names}.")
         found = [(s, layout) for s in sheets if (layout := find_layout(s, book, self.hints))]
-        # A maker's workbook repeats its time history in summaries.
-        found = [pair for pair in found if pair[1].vendor.model] or found
+        # A workbook repeats its time history in summaries, often of one row.
+        found = (
+            [(s, layout) for s, layout in found if layout.vendor.model]
+            or [(s, layout) for s, layout in found if len(layout.header.sample) > 1]
+            or found
+        )
         if not found:
             raise InputError(
                 f"{self.path}: no time history was found, that is rows under headings such as "

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.logs.columns import compact
 from drivers.logs.layout import Layout
 from drivers.logs.local_time import LocalClock, SkippedTime
 from drivers.logs.rows import DURATION, FLAGS, LEVELS, LINE, OFFSET, TIME, RowReader
@@ -175,8 +176,8 @@ class History:
         read = []
         for index, level in layout.levels.items():
             heading = layout.header.headings[index]
-            is_renamed = heading.lower().removesuffix(" [db]") != level.quantity.lower()
-            read.append(level.quantity + f" from {heading!r}" * is_renamed)
+            is_renamed = compact(heading).removesuffix("db") != level.quantity.lower()
+            read.append(level.quantity + f" from {heading.removesuffix(' [dB]')!r}" * is_renamed)
             if not level.states_weighting:
                 findings.note(f"{heading!r} names no weighting and was read as A.")
             if level.assumes_fast:
@@ -198,7 +199,7 @@ class History:
         edge = "end" if layout.stamps_end else "start"
         findings.note(f"Read {', '.join(read)}; {step}stamped at the {edge} of each row.")
         if all(level.quantity != "LAeq" for level in layout.levels.values()):
-            findings.note("There is no LAeq. Reports need it: import the broadband log too.")
+            findings.note("It has no LAeq, so reports need the broadband log with it.")
         if layout.vendor.extremes:
             findings.note("Maxima that the rows lack come from the summary, at their own times.")
 

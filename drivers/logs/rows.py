@@ -4,8 +4,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from itertools import filterfalse, islice
+from functools import cache, lru_cache
+from itertools import islice
 from operator import itemgetter
 from typing import Any
 
@@ -28,7 +28,7 @@ from dsp.intervals import Flag
 LINE, TIME, OFFSET, DURATION, FLAGS, LEVELS = range(6)
 
 _BATCH_ROWS, _BLOCK_CELLS = 500, 200_000
-_MOST_REMEMBERED = 50_000
+_MOST_REMEMBERED = 20_000
 _NO_VALUE_BELOW_DB, _HIGHEST_DB = -99.0, 200.0
 _NOT_SET = re.compile(
     r"[-–—/ ]*|-+/.*|[0.,% ]+|[0:.]+|no?|non|nein|false|ложь|нет|off|ok|n/a", re.IGNORECASE
@@ -42,7 +42,6 @@ class RowReader:
         self.cut_line: int | None = None
         self._headings, self._indexes = layout.header.headings, layout.value_indexes
         self._previous = [""] * len(self._headings)  # the last row of the batch before
-        self._known_levels: dict[str, float] = {}
         self._stamp_of = layout.stamp.getter()
         self._stamps = StampReader(layout.stamp.spelling, date_order, self._all_stamps)
         self._end_stamps = StampReader(layout.stamp.spelling, date_order, self._all_stamps)
@@ -63,7 +62,7 @@ class RowReader:
                     return
             self._previous = batch[-1][1]
             lines, cells = zip(*batch, strict=True)
-            stamps: Any = self._stamps.read_alike(list(map(self._stamp_of, cells)))
+            stamps: Any = self._stamps.read_alike(*self.layout.stamp.days_and_clocks(cells))
             if stamps is None:
                 if not (stamped := list(self._stamped_rows(batch))):
                     continue
@@ -140,15 +139,11 @@ class RowReader:
 
     def _levels(self, lines: Sequence[int], cells: Sequence[list[str]], index: int) -> Floats:
         texts = list(map(itemgetter(index), cells))
-        known = self._known_levels
-        if len(known) > _MOST_REMEMBERED:
-            known.clear()
-        for text in filterfalse(known.__contains__, texts):
-            try:
-                known[text] = _level(text)
-            except ValueError:
-                raise self._bad(lines[texts.index(text)], index, text, "a level") from None
-        levels_db = np.fromiter(map(known.__getitem__, texts), np.float64, len(texts))
+        try:
+            levels_db = np.fromiter(map(_level, texts), np.float64, len(texts))
+        except ValueError:
+            row = next(row for row, text in enumerate(texts) if not _is_level(text))
+            raise self._bad(lines[row], index, texts[row], "a level") from None
         if (too_high := np.flatnonzero(levels_db > _HIGHEST_DB)).size:
             raise self._bad(lines[too_high[0]], index, texts[too_high[0]], "a level in decibels")
         levels_db[levels_db <= _NO_VALUE_BELOW_DB] = np.nan
@@ -197,12 +192,21 @@ def _filled(cells: list[str]) -> list[str]:
     return [text.lower() for cell in cells if (text := cell.strip())]
 
 
+@lru_cache(_MOST_REMEMBERED)
 def _level(text: str) -> float:
     try:
         return float(text)
     except ValueError:
         number = cell_number(text)
         return math.nan if number is None else number
+
+
+def _is_level(text: str) -> bool:
+    try:
+        _level(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _is_set(text: str) -> int:

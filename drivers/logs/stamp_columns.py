@@ -1,7 +1,7 @@
 """Which of a log's columns say when a row starts and ends."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from operator import itemgetter
@@ -32,6 +32,15 @@ class Stamp:
         if date_index is None:
             return time_of
         return lambda cells: f"{_date(cells[date_index])} {time_of(cells)}"
+
+    def days_and_clocks(self, rows: Sequence[list[str]]) -> tuple[list[str], list[str]]:
+        """The two parts of many stamps, cut where the first one is."""
+        if self.date_index is not None and self.side is None:
+            days = map(_date, map(itemgetter(self.date_index), rows))
+            return list(days), list(map(itemgetter(self.index), rows))
+        texts = list(map(self.getter(), rows))
+        cut = len(split_stamp(texts[0])[0])
+        return [text[:cut] for text in texts], [text[cut:] for text in texts]
 
 
 @lru_cache(1024)

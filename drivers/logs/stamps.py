@@ -110,14 +110,13 @@ class StampReader:
         self._last_s: float | None = None
         self.read = self._calendar if spelling is Spelling.CALENDAR else self._dateless
 
-    def read_alike(self, texts: list[str]) -> Floats | None:
-        """Many stamps at once, a row each. None unless all are laid out as the first one is."""
+    def read_alike(self, days: list[str], clocks: list[str]) -> Floats | None:
+        """Many stamps at once, a row each. None unless each is a date and a time of day."""
         if self._spelling is not Spelling.CALENDAR:
             return None
-        cut = len(split_stamp(texts[0])[0])
-        days, clocks = [text[:cut] for text in texts], [text[cut:] for text in texts]
         try:
-            pairs = [self._clocks.get(clock) or self._clock(clock) for clock in clocks]
+            known = self._clocks.get
+            pairs = [known(clock) or self._clock(clock) for clock in clocks]
             days_s = {day: self._known_day_s(day) for day in dict.fromkeys(days)}
         except ValueError:
             return None

@@ -74,7 +74,9 @@ def encode_intervals(intervals: Intervals) -> Columns:
         "flags": intervals.flags.tolist(),
     }
     for name, values in intervals.levels_db.items():
-        columns[name] = [None if v == _NOT_GIVEN else v for v in _hundredths(values).tolist()]
+        coded = _hundredths(values).astype(object)
+        coded[np.isnan(values)] = None
+        columns[name] = list(coded)
     for name, attribute in _BLOBS.items():
         if (wide := getattr(intervals, attribute)) is not None:
             data, size = _hundredths(wide).astype("<i2").tobytes(), 2 * wide.shape[1]

@@ -212,3 +212,17 @@ def test_bands_of_another_kind_are_not_taken_for_leq(read, header):
     assert rows.level("LAeq").tolist() == [60, 60]
     assert np.isnan(rows.octaves()).all()
     assert rows.third_octave_db is None
+
+
+def test_a_sheet_of_totals_is_passed_over(tmp_path):
+    book = openpyxl.Workbook()
+    sheets = {
+        "TotalBB": [(STAMPS[0], "00:30:00", 60)],
+        "LoggedBB": [(s, "00:15:00", 60) for s in STAMPS],
+    }
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in [("Start Time", "Elapsed Time", "LAeq"), *rows]:
+            sheet.append(row)
+    book.save(tmp_path / "2250.xlsx")
+    assert timing(read_file(tmp_path / "2250.xlsx")[0]) == [("10:00:00", 900), ("10:15:00", 900)]
