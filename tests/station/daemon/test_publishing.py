@@ -63,7 +63,7 @@ def test_a_replay_delivers_everything_once(station, replay, broker, protocol):
 def test_with_the_broker_away_a_replay_warns_and_the_next_run_delivers(replay, broker):
     assert "stay in the outbox" in replay(url=f"mqtt://127.0.0.1:{free_port()}")
     heard = broker.subscribe()
-    assert "Warning" not in replay(url=broker.url)
+    assert "outbox" not in replay(url=broker.url)
     until_offline(heard)
     assert [minute["time"] for minute in heard.payloads("minute")] == MINUTES
 
