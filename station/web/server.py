@@ -149,6 +149,8 @@ def serve(
         raise InputError(
             f"cannot listen on {host} port {port} ({error.strerror}): give another --port or --host"
         ) from error
+    # asyncio does this only for sockets of its own making. Without it each answer waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     url = f"http://{f'[{shown}]' if ':' in shown else shown}:{listener.getsockname()[1]}/"
     print(f"Serving {url} (Ctrl-C stops)", flush=True)
