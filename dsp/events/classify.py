@@ -11,9 +11,9 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.bands import OCTAVES_HZ
-from dsp.decibel import energy_sum, to_energy, to_level
+from dsp.decibel import energy_sum
 from dsp.events.event import Category, Event, Kind
-from dsp.events.history import History, middle_value, running_mean
+from dsp.events.history import History, middle_value
 from dsp.events.rules import Rules
 from dsp.events.shape import Outline, count_dips
 from dsp.events.speed import FASTEST_MS
@@ -22,6 +22,13 @@ _NEAR_M = 7.5  # assumed where the distance is not given, since it rules out the
 _FLANK_DB = 20.0
 _FREIGHT_TOP_MS = 40.0
 _SURELY_LOUD_DB = 65.0  # a quieter train must at least stand well clear of the background
+# Trains are often this loud beside a line, and little else is for seconds on end. A lorry close by
+# can be, but is soon past.
+_WIDTHS_S = (2.5, 4.0)
+_RAIL_LOUD_DB = (90.0, 77.0)
+_LONGEST_HUMP_S = 15.0  # an aircraft's is longer
+_LONGEST_BODY_S = 360.0
+_CALIBRATORS_DB = (94.0, 114.0)
 # How plain a train's plateau must be, by its duration. A single hump that is short is more likely
 # a car, and one that is long an aircraft.
 _BODIES_S = (1.0, 2.0, 3.0, 5.0, 10.0)
@@ -36,7 +43,9 @@ class Traits:
     body_s: float  # within 3 dB of the plateau
     wide_s: float  # within 10 dB
     spikiness_db: float  # how far a second's energy mean lies above its typical row
+    unrest_db: float  # the typical change from one second to the next
     dips: int
+    deep_dips: int
     dies_away: bool  # a clap at the start, and a rumble that fades
 
     @staticmethod
@@ -44,11 +53,13 @@ class Traits:
         step_s = history.step_s
         wide_from_s, wide_to_s = outline.rise_s(10), outline.fall_s(10)
         loud = history.between(wide_from_s - step_s / 2, wide_to_s + step_s / 2)
-        slow_db = to_level(running_mean(to_energy(loud.level_db), round(1 / step_s)))
+        slow_db = loud.slow_db()
         # Smoothing would give even a switch a flank.
         sharp = outline.unsmoothed()
         head_db = min(outline.head_depth_db() - 0.5, _FLANK_DB)
         tail_db = min(outline.tail_depth_db() - 0.5, _FLANK_DB)
+        seconds_db = slow_db[:: max(round(1 / step_s), 1)]
+        deep_dips = count_dips(slow_db, 11.0)
         return Traits(
             step_s,
             _flank_s(sharp.rise_s() - sharp.rise_s(head_db), head_db),
@@ -56,8 +67,10 @@ class Traits:
             max(outline.width_s(), step_s / 2),
             max(wide_to_s - wide_from_s, step_s),
             middle_value(slow_db - loud.level_db) if step_s < 0.3 else 0.0,
+            middle_value(abs(seconds_db[1:] - seconds_db[:-1])) if len(seconds_db) > 1 else 0.0,
             # Close to the track, single bogies and cars stand out.
-            count_dips(slow_db, 6.0 if distance_m >= 15 else 11.0),
+            count_dips(slow_db, 6.0) if distance_m >= 15 else deep_dips,
+            deep_dips,
             _dies_away(slow_db),
         )
 
@@ -95,7 +108,11 @@ def kind_of(event: Event, history: History, outline: Outline, rules: Rules) -> K
         return Kind.OTHER
     distance_m = rules.distance_m or _NEAR_M
     traits = Traits.of(history, outline, distance_m)
-    if not _moves_past(traits, distance_m) or _is_weather(event, traits):
+    if _is_impulsive(traits) or _is_weather(event, traits):
+        return Kind.OTHER
+    if rules.source in ("rail", "tram") and _only_a_train_is_so_loud(event, traits, rules):
+        return rail_kind(rules)
+    if not _moves_past(traits, distance_m):
         return Kind.OTHER
     if rules.source == "road":
         return Kind.VEHICLE
@@ -112,10 +129,40 @@ def rail_kind(rules: Rules) -> Kind:
     return Kind.TRAM if rules.source == "tram" else Kind.TRAIN
 
 
-def _moves_past(traits: Traits, distance_m: float) -> bool:
-    if traits.spikiness_db > 2.5 or traits.dies_away:  # barking, hammering, thunder
+def _is_impulsive(traits: Traits) -> bool:
+    """Barking, hammering, thunder."""
+    return traits.spikiness_db > 2.5 or traits.dies_away
+
+
+def _only_a_train_is_so_loud(event: Event, traits: Traits, rules: Rules) -> bool:
+    """With no spectrum to go by, the level outweighs a doubtful shape.
+
+    A short train is a single hump, and one that a cutting or houses hide has sharp flanks.
+    """
+    level_db = event.pass_level_db or 0
+    if event.octave_le_db is not None or traits.wide_s < _WIDTHS_S[0]:
         return False
-    if traits.rise_s and traits.fall_s and traits.fall_s > 6 * traits.rise_s:  # thunder, a bang
+    if level_db < max(np.interp(traits.wide_s, _WIDTHS_S, _RAIL_LOUD_DB), rules.train_level_db):
+        return False
+    if traits.unrest_db < 0.15 and any(abs(level_db - db) < 1 for db in _CALIBRATORS_DB):
+        return False
+    if traits.deep_dips > traits.wide_s / 20:
+        return False
+    if traits.squareness >= 0.7:
+        # Barking is restless. So are bogies close by, but they are louder.
+        steady = traits.unrest_db < 3 or level_db >= _RAIL_LOUD_DB[0]
+        return steady and traits.body_s <= _LONGEST_BODY_S
+    return traits.wide_s < _LONGEST_HUMP_S and not _fades(traits)
+
+
+def _fades(traits: Traits) -> bool:
+    """As thunder or a bang does."""
+    rise_s = traits.rise_s or math.inf
+    return rise_s < 3 and (traits.fall_s or 0) > 6 * rise_s
+
+
+def _moves_past(traits: Traits, distance_m: float) -> bool:
+    if _fades(traits):
         return False
     if traits.flank_s is None:
         return True
@@ -136,6 +183,8 @@ def _is_weather(event: Event, traits: Traits) -> bool:
     level_db = event.pass_level_db or 0
     hiss = _excess_db(event, (4000, 8000), (250, 500)) > 6
     rumble = _excess_db(event, (63, 125), (500, 1000)) > 12
+    if rumble and _excess_db(event, (250, 500), (1000, 2000)) > 12:  # no rolling noise at all
+        return True
     return (hiss and level_db < 70) or (rumble and level_db < 80 and traits.squareness < 0.7)
 
 
@@ -156,6 +205,9 @@ def _runs_on_rails(event: Event, traits: Traits, rules: Rules) -> bool:
     if rules.source == "tram" and (event.time_within_10db_s or 0) >= (2.5 if steel else 4.0):
         return True
     if steel and 4.0 <= traits.wide_s < 12:
+        return True
+    # A road vehicle that takes so long to pass is too far off or too slow to be so loud.
+    if 6.0 <= traits.wide_s < _LONGEST_HUMP_S and (event.pass_level_db or 0) >= _RAIL_LOUD_DB[1]:
         return True
     # Far from the track, every train is a single slow hump.
     body_s = min(traits.body_s, 5.0) if (rules.distance_m or 0) > 50 else traits.body_s

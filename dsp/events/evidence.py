@@ -17,6 +17,9 @@ from dsp.intervals import Intervals
 
 _ON_RAILS = (Kind.TRAIN, Kind.TRAM)
 _SHARED_VALLEY_DB = 10.0  # deeper than uneven cars make it
+_SPLIT_SLACK_DB = 9.0  # a valley this much shallower than `split` may still end a train
+_SHALLOWEST_DB = 6.0
+_BETWEEN_TRAINS_DB = 8.0
 _APART_DB = 20.0  # GOST 20444 4.11: other noise is to be this far down
 _WHOLE_DB = 10.0  # ISO 3095: a record starts and ends at least this far down
 _LONGEST_CAR_M = 12.0
@@ -41,7 +44,7 @@ class Evidence:
             outline = Outline.of(history, span.background_db)
             event = measure(history, outline, rows, span.background_db)
             return [replace(event, marks=event.marks | Mark.BACKGROUND_STEP)]
-        parts = self._parts(history, passages)
+        parts = self._parts(history, span.background_db, passages)
         events = [self._event(part, span.background_db, passages) for part, _ in parts]
         for number, (part, valley_db) in enumerate(parts):
             if events[number].kind not in _ON_RAILS:
@@ -62,18 +65,48 @@ class Evidence:
         row = int(self.intervals.start_s.searchsorted(time_s)) - 1
         return row >= 0 and time_s < self.intervals.start_s[row] + self.intervals.duration_s[row]
 
-    def _parts(self, history: History, passages: list[Passage]) -> list[tuple[History, float]]:
+    def _parts(
+        self, history: History, background_db: float | None, passages: list[Passage]
+    ) -> list[tuple[History, float]]:
         """Cut at deep valleys and between passages. Each part comes with its deepest valley."""
         parts: list[tuple[History, float]] = []
         unsplit = [history]
         while unsplit:
             part = unsplit.pop()
             row, depth_db = self._deepest_valley(part, _touching(passages, part))
-            if depth_db >= self.rules.split_db and 0 < row < len(part):
+            if 0 < row < len(part) and (
+                depth_db >= self.rules.split_db
+                or (not passages and self._ends_a_train(part, row, depth_db, background_db))
+            ):
                 unsplit += [part[row:], part[:row]]
             else:
                 parts.append((part, depth_db))
         return parts
+
+    def _ends_a_train(
+        self, history: History, row: int, depth_db: float, background_db: float | None
+    ) -> bool:
+        """Whether a shallow valley lies between two trains, or hides one beside another sound.
+
+        Trains fade so slowly that the level between two of them stays high. Quiet wagons make
+        valleys too, but seldom just one.
+        """
+        if depth_db < max(self.rules.split_db - _SPLIT_SLACK_DB, _SHALLOWEST_DB):
+            return False
+        sides = history[:row], history[row:]
+        if any(self._deepest_valley(side, [])[1] > depth_db / 2 for side in sides):
+            return False
+        trains = sum(self._sounds_like_a_train(side, background_db) for side in sides)
+        if trains == 2 and depth_db >= _BETWEEN_TRAINS_DB:
+            return True
+        return trains > 0 and not self._sounds_like_a_train(history, background_db)
+
+    def _sounds_like_a_train(self, history: History, background_db: float | None) -> bool:
+        outline = Outline.of(history, background_db)
+        rows = self._overlapping(float(history.start_s[0]), float(history.end_s[-1]))
+        event = measure(history, outline, rows, background_db)
+        # Not a tram: a slow car can pass for one.
+        return kind_of(event, history, outline, self.rules) == Kind.TRAIN
 
     def _deepest_valley(self, history: History, passages: list[Passage]) -> tuple[int, float]:
         if history.end_s[-1] - history.start_s[0] < self.rules.merge_gap_s + 3 * history.step_s:

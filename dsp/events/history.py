@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dsp.arrays import Floats
+from dsp.decibel import to_energy, to_level
 from dsp.intervals import HISTORY_STEP_S, HISTORY_STEPS, Flag, Intervals
 
 COARSEST_STEP_S = 5.5
@@ -53,7 +54,12 @@ class History:
     def between(self, start_s: float, end_s: float) -> "History":
         """The rows whose middle lies in the span."""
         first, last = self.middle_s.searchsorted((start_s, end_s))
-        return self[first:last]
+        return self if last - first == len(self) else self[first:last]
+
+    def slow_db(self) -> Floats:
+        """The running level over a second."""
+        count = round(1 / self.step_s)
+        return self.level_db if count < 2 else to_level(running_mean(self.energy, count))
 
     @cached_property
     def middle_s(self) -> Floats:
@@ -64,13 +70,19 @@ class History:
         return self.end_s - self.start_s
 
     @cached_property
+    def energy(self) -> Floats:
+        return to_energy(self.level_db)
+
+    @cached_property
     def step_s(self) -> float:
         return middle_value(self.duration_s)
 
 
 def middle_value(values: Floats) -> float:
     """The upper median. For a few values it is ten times as quick as numpy's."""
-    return float(np.sort(values)[len(values) // 2])
+    ordered = values.copy()
+    ordered.sort()
+    return float(ordered[len(values) // 2])
 
 
 def running_mean(values: Floats, count: int) -> Floats:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsp.decibel import exposure_level, to_energy, to_level
+from dsp.decibel import to_energy, to_level
 from dsp.events.event import NO_MARKS, Event, Kind, Mark
 from dsp.events.history import History, running_mean
 from dsp.events.shape import Outline
@@ -30,14 +30,14 @@ def measure(
     loudest = int(history.level_db.argmax())
     pass_time_s = max(outline.width_s(), history.step_s)
     # A second's mean keeps a single bang from setting the reference.
-    calm_db = to_level(running_mean(to_energy(history.level_db), round(1 / history.step_s)))
-    reference_db = min(float(calm_db.max()), outline.plateau_db + 3)
-    near = np.flatnonzero(history.level_db >= reference_db - 10)
+    calm = running_mean(history.energy, round(1 / history.step_s))
+    reference_db = min(10 * math.log10(calm.max()), outline.plateau_db + 3)
+    (near,) = (history.level_db >= reference_db - 10).nonzero()
     return Event(
         start_s=start_s,
         duration_s=end_s - start_s,
         kind=Kind.OTHER,
-        lae_db=exposure_level(history.level_db, history.duration_s),
+        lae_db=10 * math.log10(history.energy @ history.duration_s),
         lafmax_db=_highest(intervals, "LAFmax"),
         lasmax_db=_highest(intervals, "LASmax"),
         peak_s=float(history.middle_s[loudest]),
@@ -56,7 +56,7 @@ def pass_level_db(history: History, pass_time_s: float) -> float:
     """LAeq over the loudest stretch of this length, which is the one with the train abreast."""
     durations_s = history.duration_s
     elapsed_s = np.concatenate(([0.0], durations_s.cumsum()))
-    exposure = np.concatenate(([0.0], (to_energy(history.level_db) * durations_s).cumsum()))
+    exposure = np.concatenate(([0.0], (history.energy * durations_s).cumsum()))
     length_s = min(pass_time_s, float(elapsed_s[-1]))
     within = np.interp(elapsed_s + length_s, elapsed_s, exposure) - exposure
     return 10 * math.log10(within.max() / length_s)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.arrays import Floats
+from dsp.arrays import Bools, Floats
 from dsp.decibel import to_energy, to_level
 from dsp.events.history import History, middle_value, running_mean
 
 _SMOOTHING_S = 0.3
 _HALF_DB = 3.01
+_LONGEST_HORN_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +31,20 @@ class Outline:
     def of(history: History, background_db: float | None) -> "Outline":
         background_db = -np.inf if background_db is None else background_db
         background = 10 ** (background_db / 10)
-        energy = to_energy(history.level_db)
+        energy = history.energy
         own = np.maximum(energy - background, max(background / 4, energy.max() * 1e-6))
-        level_db = to_level(running_mean(own, round(_SMOOTHING_S / history.step_s)))
-        plateau_db = _plateau_db(level_db, background_db)
-        body = np.flatnonzero(level_db >= plateau_db - _HALF_DB)
+        raw_db, smooth = to_level(own), running_mean(own, round(_SMOOTHING_S / history.step_s))
+        level_db = raw_db if smooth is own else to_level(smooth)
+        plateau_db = _plateau_db(level_db, background_db, history.step_s)
+        (body,) = (level_db >= plateau_db - _HALF_DB).nonzero()
         first, last = int(body[0]), int(body[-1]) + 1
         third = max((last - first) // 3, 1)
         head_db = max(plateau_db, middle_value(level_db[first : first + third]))
         tail_db = max(plateau_db, middle_value(level_db[last - third : last]))
-        return Outline(history.middle_s, level_db, to_level(own), plateau_db, head_db, tail_db)
+        return Outline(history.middle_s, level_db, raw_db, plateau_db, head_db, tail_db)
 
     def unsmoothed(self) -> "Outline":
-        return replace(self, level_db=self.raw_db)
+        return self if self.level_db is self.raw_db else replace(self, level_db=self.raw_db)
 
     def rise_s(self, down_db: float = _HALF_DB) -> float:
         """When the level first came this near to the plateau."""
@@ -70,7 +72,7 @@ def _crossing_s(time_s: Floats, level_db: Floats, threshold_db: float) -> float:
     return float(time_s[row - 1] + share * (time_s[row] - time_s[row - 1]))
 
 
-def _plateau_db(level_db: Floats, background_db: float) -> float:
+def _plateau_db(level_db: Floats, background_db: float, step_s: float) -> float:
     """The level of the train's body, which a horn, a bang or a loud locomotive may overtop.
 
     A flank only gets slower as it gets lower. So a band of levels in which the curve stays much
@@ -85,11 +87,26 @@ def _plateau_db(level_db: Floats, background_db: float) -> float:
         within = upper - lower
         flat = (within > 2 * (lower - beneath) + 2) & (within > 0.4 * (len(ordered) - upper))
         if flat.any():
+            flat &= _may_be_body(ordered, centres_db, step_s)
+        if flat.any():
             first = int(flat.argmax())
             best = first + int(np.where(flat, within, 0)[first : first + 6].argmax())
             return middle_value(ordered[lower[best] : upper[best]])
     top_count = len(ordered) - int(ordered.searchsorted(top_db - _HALF_DB))
     return float(ordered[-1 - int(0.3 * top_count)])
+
+
+def _may_be_body(ordered_db: Floats, centres_db: Floats, step_s: float) -> Bools:
+    """A body holds a fair share of the energy, unless a horn overtops it: briefly, with no flanks.
+
+    Any other flat stretch is a pedestal, such as a flank that a cutting or a building cuts off.
+    """
+    exposure = np.append(0, to_energy(ordered_db).cumsum())
+    share = exposure[ordered_db.searchsorted(centres_db + 3)] / exposure[-1]
+    above = len(ordered_db) - ordered_db.searchsorted(centres_db + 6)
+    at_top = len(ordered_db) - ordered_db.searchsorted(ordered_db[-1] - 5)
+    horn = (above * step_s <= _LONGEST_HORN_S) & (above <= 1.5 * at_top + 0.4 / step_s)
+    return np.asarray((share >= 0.25) | horn)
 
 
 def valleys(history: History, hold_s: float) -> Floats:
@@ -98,7 +115,7 @@ def valleys(history: History, hold_s: float) -> Floats:
     A dip shorter than `hold_s` counts for nothing.
     """
     step_s = history.step_s
-    level_db = to_level(running_mean(to_energy(history.level_db), round(1 / step_s)))
+    level_db = history.slow_db()
     held_db = level_db.copy()
     for shift in range(1, min(round(hold_s / step_s / 2), len(level_db) - 1) + 1):
         np.maximum(held_db[shift:], level_db[:-shift], out=held_db[shift:])

@@ -29,7 +29,7 @@ def swiss(field_data):
 
 
 @pytest.mark.parametrize("rows", [1, 10])
-@pytest.mark.parametrize("distance", [2.5, None])
+@pytest.mark.parametrize("distance", [2.5, 25, None])
 def test_real_trains_give_one_event_each_with_their_exposure(swiss, rows, distance):
     levels_db, trains = swiss
     energy = 10 ** (levels_db[: len(levels_db) // rows * rows] / 10).reshape(-1, rows)
@@ -94,3 +94,8 @@ def test_nothing_else_is_a_train(field_data, padding_s):
     }
     assert len(kinds) >= 5
     assert [name for name, kind in kinds if kind != Kind.OTHER] == []
+
+
+def test_a_row_of_cars_is_not_parted_into_trams(field_data):
+    road = intervals_of(field_data / "passby" / "other" / "road.mp3", 0)
+    assert {event.kind for event in events_of([road], stage("tram"))} == {Kind.OTHER}

@@ -107,6 +107,63 @@ def test_trains_are_parted_at_a_deep_valley_and_flagged_at_a_shallow_one():
         assert all(event.kind == Kind.TRAIN and Mark.OVERLAP in event.marks for event in events)
 
 
+def line_energy(head_s, length_m, speed_ms, top_db, step_s):
+    """An even line of monopoles at 25 m, over three minutes."""
+    head_m = (np.arange(0, 180, step_s) - head_s) * speed_ms
+    angle = np.arctan(head_m / 25) - np.arctan((head_m - length_m) / 25)
+    return angle / angle.max() * 10 ** (top_db / 10)
+
+
+def line_levels_db(energy, step_s):
+    return among_quiet(10 * np.log10(energy + 10**4.5), step_s)
+
+
+@pytest.mark.parametrize("step_s", [0.1, 1])
+@pytest.mark.parametrize(("length_m", "second_db"), [(300, 80), (600, 85)])
+def test_two_trains_twenty_seconds_apart_are_two_trains(step_s, length_m, second_db):
+    first = line_energy(50, length_m, 20, 85, step_s)
+    second = line_energy(70 + length_m / 20, length_m, 20, second_db, step_s)
+    events = found(line_levels_db(first + second, step_s), step_s)
+    assert [event.kind for event in events] == [Kind.TRAIN] * 2
+    alone_db = [10 * np.log10(energy.sum() * step_s) for energy in (first, second)]
+    assert [event.lae_db for event in events] == pytest.approx(alone_db, abs=0.3)
+
+
+def test_stretches_of_quiet_wagons_do_not_part_a_train():
+    wagons_db = np.tile([85] * 30 + [74] * 12, 7)[:-12]
+    (event,) = found(among_quiet([*range(50, 85, 3), *wagons_db, *range(83, 49, -3)]))
+    assert event.kind == Kind.TRAIN
+
+
+@pytest.mark.parametrize("step_s", [0.1, 1])
+def test_flanks_that_are_cut_off_are_not_taken_for_the_body(step_s):
+    energy = line_energy(50, 650, 30, 90, step_s)[: round(120 / step_s)]
+    (event,) = found(line_levels_db(energy, step_s), step_s)
+    assert event.kind == Kind.TRAIN
+    assert event.pass_time_s == pytest.approx(650 / 30, rel=0.05)
+    assert event.pass_level_db == pytest.approx(90, abs=0.5)
+
+
+@pytest.mark.parametrize("step_s", [0.1, 1])
+def test_a_loud_short_train_is_not_taken_for_a_car(step_s):
+    (event,) = found(line_levels_db(line_energy(90, 55, 30, 84, step_s), step_s), step_s)
+    assert event.kind == Kind.TRAIN
+
+
+@pytest.mark.parametrize("step_s", [0.1, 1])
+@pytest.mark.parametrize("on_s", [8, 300])
+def test_a_loud_plateau_in_a_bare_log_is_a_train_however_abrupt(step_s, on_s):
+    (event,) = found(among_quiet(quiet(on_s, step_s, 82), step_s), step_s)
+    assert event.kind == Kind.TRAIN
+    assert event.lae_db == pytest.approx(82 + 10 * np.log10(on_s), abs=0.5)
+
+
+@pytest.mark.parametrize("level_db", [93.8, 114])
+def test_a_calibrator_that_nothing_marks_is_not_a_train(level_db):
+    (event,) = found(among_quiet(np.full(30, level_db)))
+    assert event.kind == Kind.OTHER
+
+
 def test_gaps_and_flags_travel_into_the_event():
     whole = log(among_quiet(PassBy(36, 400).levels_db(1)))
     whole.flags[230] = Flag.OVERLOAD | Flag.WIND

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from drivers.gates import GateSettings
 from drivers.readings import GateEdge
 from dsp.events import Kind, Mark, mean_speed_ms
-from dsp.events.gates import GateRules, GateTracker
+from dsp.events.gates import GateRules, GateTracker, time_passage
 from dsp.events.speed import NoTiming, Timing
 from tests.support.trains import START_S, PassBy, events_of, log, quiet, stage
 
@@ -178,3 +178,11 @@ def test_the_sound_decides_while_the_gates_are_not_read():
     gated.set_gates_working(False)
     (event,) = site(PassBy(), [[], []], gated=gated)
     assert (event.kind, event.speed_reason) == (Kind.TRAIN, "the gates were not being read")
+
+
+def test_no_train_gains_speed_as_two_that_meet_seem_to():
+    # From 163 to 201 km/h in 8 s would take over 60 W/kg. Brakes can do the reverse.
+    assert time_passage([(0, 8.1)], [(1.1, 8.995)], GateRules()).two_trains
+    assert time_passage([(0, 7.9)], [(0.895, 9.0)], GateRules()).speed_ms == pytest.approx(
+        50.66, 1e-3
+    )
