@@ -30,7 +30,9 @@ def analyze(
 ) -> dict[str, Any]:
     """What `station analyze --json` prints."""
     hints = Hints(find_zone(timezone) if timezone else None, full_scale_db=full_scale_db)
-    options = ImportOptions(hints, {"source": source, "distance": distance_m}, {}, baseline_m)
+    options = ImportOptions(
+        hints, {"source": source, "distance": distance_m}, {}, {"baseline": baseline_m}
+    )
     with open_as_store(Path(path), options) as (store, findings):
         return analyse(Path(path), store, findings).to_json()
 

@@ -22,6 +22,7 @@ from station.report.plots import render_figure
 @options.source
 @options.distance
 @options.baseline
+@options.event_settings
 @options.span
 @click.option("--plot", type=options.FILE, help="Draw time history and spectrum to .png or .svg.")
 @document_options
@@ -31,6 +32,7 @@ def command(
     source: str | None,
     distance_m: float | None,
     baseline_m: float | None,
+    event_settings: dict[str, Any] | None,
     from_text: str | None,
     to_text: str | None,
     plot: Path | None,
@@ -46,7 +48,8 @@ def command(
     if plot and plot.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"{plot}: end the plot's name with .png or .svg.")
     site = options.given(source=source, distance=distance_m)
-    settings = ImportOptions(options.parse_hints(**hints), site, {}, baseline_m, response_path)
+    events = (event_settings or {}) | options.given(baseline=baseline_m)
+    settings = ImportOptions(options.parse_hints(**hints), site, {}, events, response_path)
     with ExitStack() as opened:
         with progress(file.name) as advance:
             store, findings = opened.enter_context(open_as_store(file, settings, advance))

@@ -23,6 +23,7 @@ from station.store.site import stated_zone
 @options.source
 @options.distance
 @options.baseline
+@options.event_settings
 @options.periods
 @click.option("--site", "site_name", metavar="TEXT", help="Name of the point, for reports.")
 @click.option("--meter", metavar="TEXT", help="The instrument's model, if the file lacks it.")
@@ -38,6 +39,7 @@ def command(
     source: str | None,
     distance_m: float | None,
     baseline_m: float | None,
+    event_settings: dict[str, Any] | None,
     periods: tuple[float, float, float] | None,
     site_name: str | None,
     meter: str | None,
@@ -57,10 +59,11 @@ def command(
     """
     site = options.given(source=source, distance=distance_m, periods=periods, name=site_name)
     instrument = options.given(model=meter, serial_number=serial_number, accuracy_class=meter_class)
+    events = (event_settings or {}) | options.given(baseline=baseline_m)
     with store_for_import(database) as store, progress("Importing") as advance:
         hints["zone"] = hints["zone"] or stated_zone(store)
         settings = ImportOptions(
-            options.parse_hints(**hints), site, instrument, baseline_m, response_path
+            options.parse_hints(**hints), site, instrument, events, response_path
         )
         results = import_files(store, files, settings, advance)
     if as_json:

@@ -1,5 +1,6 @@
 """Options that mean the same in every command."""
 
+import re
 from collections.abc import Callable
 from datetime import tzinfo
 from pathlib import Path
@@ -56,6 +57,24 @@ def _parse_periods(text: str) -> tuple[float, float, float]:
     return check_periods((day, evening, night))
 
 
+def _parse_event_settings(text: str) -> dict[str, Any]:
+    from station.config.events import EventSettings
+    from station.config.toml import validate
+
+    values: dict[str, Any] = {}
+    # A comma before a digit is a decimal one.
+    for pair in re.split(r",(?!\d)", text):
+        key, equals, value = (part.strip() for part in pair.lower().partition("="))
+        key = key.replace("-", "_")
+        if not equals:
+            raise ValueError(f"write {pair!r} as KEY=VALUE, such as threshold=6")
+        if key.startswith("clip"):
+            raise ValueError("only `station run` keeps clips")
+        values[key] = value == "true" if value in ("true", "false") else parse_number(value)
+    validate(EventSettings, values, Path("--events"))
+    return values
+
+
 def _option(*names: str, **settings: Any) -> Callable[[CommandT], CommandT]:
     return click.option(*names, **settings)
 
@@ -106,6 +125,12 @@ baseline = _option(
     "baseline_m",
     type=number("M", 1, 2000),
     help="Channels 1 and 2 are microphones this many metres apart along the track.",
+)
+event_settings = _option(
+    "--events",
+    "event_settings",
+    type=Parsed("KEY=VALUE,...", _parse_event_settings),
+    help="Keys of the configuration's [events] table, such as threshold=6,merge_gap=10.",
 )
 response = _option(
     "--response", "response_path", type=FILE, help="The microphone's response file, to be undone."

@@ -35,12 +35,12 @@ _BATCH_INTERVALS = 600
 
 @dataclass(frozen=True)
 class ImportOptions:
-    """`site` and `instrument` hold fields that the user states."""
+    """`site`, `instrument` and `events` hold fields that the user states."""
 
     hints: Hints = field(default_factory=Hints)
     site: dict[str, Any] = field(default_factory=dict)
     instrument: dict[str, Any] = field(default_factory=dict)
-    baseline_m: float | None = None
+    events: dict[str, Any] = field(default_factory=dict)
     response_path: Path | None = None
 
 
@@ -135,13 +135,13 @@ class _Feeder:
         self.store, self.site, self.options = store, site, options
         path = options.response_path
         self._response = read_microphone_file(path).response if path else None
+        self._events = EventSettings(**options.events)
         self._pipeline, self._end_s = self._new_pipeline(), -np.inf
         self._pending: list[Record] = []
         self._pending_intervals = 0
 
     def _new_pipeline(self) -> Pipeline:
-        events = EventStage(EventSettings(baseline=self.options.baseline_m), self.site)
-        return Pipeline(events, AudioStage(response=self._response))
+        return Pipeline(EventStage(self._events, self.site), AudioStage(response=self._response))
 
     def feed(self, recording: Recording, result: Imported) -> Iterator[None]:
         """Yields after each step of the work."""
@@ -169,7 +169,7 @@ class _Feeder:
 
     def _checked(self, reading: Reading, recording: Recording) -> Reading:
         if isinstance(reading, Instrument):
-            if self.options.baseline_m and recording.findings.channels < 2:
+            if self._events.baseline and recording.findings.channels < 2:
                 raise InputError("--baseline needs a recording with two microphones' channels")
             if self.options.response_path:
                 if not recording.findings.channels:
