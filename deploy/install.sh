@@ -10,7 +10,7 @@ Usage: sudo deploy/install.sh [install|uninstall] [--package WHEEL] [--postgres]
   install          Install, or upgrade and restart what is running (the default).
   uninstall        Remove the program and its units. Data and configuration stay.
   --package WHEEL  Install this wheel instead of the source tree around this script.
-  --postgres       Add the PostgreSQL driver, for `station collect --postgres`.
+  --postgres       Add the PostgreSQL driver, for `station collect --postgres`. Upgrades keep it.
   --root DIR       Work inside DIR, and leave this system's packages and services alone.
 END
 }
@@ -98,7 +98,7 @@ build_release() {
             --disable-pip-version-check "${package}[$extras]" &&
         "$program/$release/bin/station" --version; then
         sync -f "$program/$release"
-        touch "$program/$release/complete"
+        echo "$extras" >"$program/$release/complete"
     else
         rm -rf "${program:?}/$release"
         fail "the new version could not be installed; the present one, if any, is unchanged"
@@ -122,6 +122,7 @@ install_all() {
     python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "Python 3.11 or newer is needed: use Raspberry Pi OS or Debian 12 (Bookworm) or later"
 
+    if grep -qs postgres "$program/current/complete"; then extras=gpio,postgres; fi
     changed=
     release=release-$(fingerprint)
     previous=$(readlink "$program/current" || true)

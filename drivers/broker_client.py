@@ -4,7 +4,6 @@ import secrets
 import socket
 import ssl
 import time
-from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
@@ -52,7 +51,21 @@ def connect(
     receive_maximum: int | None = None,
 ) -> None:
     """Open the socket now, or raise OSError. The caller then runs `client.loop()`."""
-    client.connect(**_connect_arguments(settings, persistent, receive_maximum))
+    if settings.protocol != "5":
+        client.connect(settings.host, settings.port, settings.keepalive)
+        return
+    terms = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    if persistent:
+        terms.SessionExpiryInterval = _SESSION_NEVER_EXPIRES
+    if receive_maximum:
+        terms.ReceiveMaximum = receive_maximum
+    client.connect(
+        settings.host,
+        settings.port,
+        settings.keepalive,
+        clean_start=not persistent,
+        properties=terms,
+    )
 
 
 def check_broker(settings: BrokerSettings, timeout_s: float = 5) -> str | None:
@@ -91,25 +104,6 @@ def explain(failure: OSError | ReasonCode) -> str:
     if isinstance(failure, socket.gaierror):
         return "the host name is not known. Check url and the network"
     return f"no connection ({failure.strerror or failure}). Check url, and that the broker runs"
-
-
-def _connect_arguments(
-    settings: BrokerSettings, persistent: bool, receive_maximum: int | None = None
-) -> dict[str, Any]:
-    arguments: dict[str, Any] = {
-        "host": settings.host,
-        "port": settings.port,
-        "keepalive": settings.keepalive,
-    }
-    if settings.protocol == "5":
-        arguments["clean_start"] = not persistent
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        if persistent:
-            properties.SessionExpiryInterval = _SESSION_NEVER_EXPIRES
-        if receive_maximum:
-            properties.ReceiveMaximum = receive_maximum
-        arguments["properties"] = properties
-    return arguments
 
 
 def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:

@@ -2,8 +2,9 @@ import logging
 import os
 import signal
 import sys
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 import click
 
@@ -20,6 +21,12 @@ class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         label = "" if record.levelno <= logging.INFO else f"{record.levelname.capitalize()}: "
         return (_CLEAR_LINE if sys.stderr.isatty() else "") + label + super().format(record)
+
+
+@cache
+def _own_stderr() -> TextIO:
+    """Each time that PortAudio starts, sounddevice points descriptor 2 at the null device."""
+    return os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="backslashreplace")
 
 
 def _show_level(intervals: "Intervals") -> None:
@@ -50,7 +57,8 @@ def command(config_path: Path) -> None:
         _show_level if sys.stderr.isatty() else lambda _: None,
         notifier=Notifier(os.environ),
     )
-    handler, log = logging.StreamHandler(), logging.getLogger()
+    stream = _own_stderr() if sys.stderr is sys.__stderr__ else sys.stderr
+    handler, log = logging.StreamHandler(stream), logging.getLogger()
     handler.setFormatter(_Formatter())
     log.addHandler(handler)
     logging.getLogger("station").setLevel(logging.INFO)

@@ -13,7 +13,7 @@ class StorageSettings(Settings):
     keep_seconds_days: float | None = Field(None, ge=1, le=36_500)
     """Drop one-second levels older than this many days. Minutes and events stay."""
     low_disk_mb: float = Field(200, ge=0)
-    """Raise the disk_low fault when fewer megabytes than this are free."""
+    """Raise the disk_low warning when fewer megabytes than this are free."""
 
 
 class AlertSettings(Settings):

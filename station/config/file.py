@@ -51,6 +51,9 @@ class StationSettings(Settings):
     """IANA zone for day, evening and night, such as "Europe/Moscow"."""
     database: SettingsPath
     """The SQLite file. It is made if it does not exist."""
+    trust_clock: bool = False
+    """Believe the computer's clock though no time service vouches for it, as with a battery-backed
+    clock and no network. Otherwise such data is flagged, and gets no verdict."""
 
 
 class Config(Settings):

@@ -203,9 +203,12 @@ class HealthCheck:
 
     def _other_problems(self, temperature_c: float | None) -> Iterator[Problem]:
         if self._live and self._timekeeper.in_doubt:
-            behind = self._timekeeper.offset_s < -STEP_S
-            cause = "is behind the stored data" if behind else "is not synchronised"
-            yield Problem("clock_unsynchronised", f"The clock {cause}; data is flagged.", False)
+            text = "The clock is not synchronised; data is flagged."
+            if self._timekeeper.offset_s < -STEP_S:
+                text = "The clock is behind the stored data; data is flagged."
+            elif self._timekeeper.synchronised is False:
+                text += " If it keeps good time with no network, set station.trust_clock."
+            yield Problem("clock_unsynchronised", text, fault=False)
         if (publisher := self._publisher) and (failure := publisher.link.failure):
             yield Problem("broker_unreachable", f"{publisher.address}: {failure}.", fault=False)
         if publisher and publisher.denied:

@@ -44,7 +44,7 @@ HUNG = "the input's driver hung"
 # It divides a minute, so that each minute is published as soon as it is over.
 COMMIT_S = 6.0
 _REPLAY_COMMIT_S = 6 * 3600.0  # of data; also once a second
-_TICK_S = 0.2
+_TICK_S, _HEALTH_S = 0.2, 1.0
 _SHORTEST_HOLE_S = 0.05
 _DRIVER_STOP_S = 3.0
 _FAREWELL_S, _REPLAY_PATIENCE_S = 3.0, 10.0
@@ -86,7 +86,9 @@ class Loop:
         self._limits = [LimitWatch(settings, site) for settings in config.alerts]
         self._stored_end_s: float | None = None
         faults = self._recall() if self._live else []
-        self._clock = ClockFollower(system, self.recorder, self._stored_end_s, self._live)
+        self._clock = ClockFollower(
+            system, self.recorder, self._stored_end_s, self._live, config.station.trust_clock
+        )
         self.timekeeper: Timekeeper = self._clock.timekeeper
         self._check = HealthCheck(
             config, self._source, self.recorder, self._publisher, self.timekeeper, self._live
@@ -104,7 +106,8 @@ class Loop:
         stack.callback(self.announcer.close)
         self._committed_s = self._looked_s = -math.inf
         self._committed_end_s = -math.inf
-        self._ended, self._gap_reason, self.closed = False, STOPPED, False
+        self._begun = self._ended = self.closed = False
+        self._gap_reason = STOPPED
 
     def run(self) -> None:
         self._start()
@@ -130,7 +133,8 @@ class Loop:
             if self._live and self._source.end_s is not None:
                 self.recorder.add([Gap(self._source.end_s, self._gap_reason)])
             self._commit(last=True)
-            self._deliver()
+            if self._publisher and self._begun:
+                self._deliver(self._publisher)
             self.announcer.show_health(self.timekeeper.now(), stopped=True)
             self._commit(last=True)
             if lost_s := self.recorder.unsaved_s:
@@ -158,6 +162,15 @@ class Loop:
         if self._live and self._stored_end_s is not None:
             with self.recorder.guarded(), self.recorder.contained("resuming"):
                 self._resume()
+        self.inputs.start()
+        if self._live:
+            self._begin()
+
+    def _begin(self) -> None:
+        """A replay begins with its first data, so that one that is refused tells nobody."""
+        if self._begun:
+            return
+        self._begun = True
         if self._publisher:
             link = self._publisher.link
             link.start()
@@ -165,7 +178,6 @@ class Loop:
             deadline_s = time.monotonic() + (0 if self._live else _FAREWELL_S)
             while not (link.session or link.tries) and time.monotonic() < deadline_s:
                 time.sleep(0.01)
-        self.inputs.start()
         self._controls.notifier.ready()
         _log.info("Station %s has started.", self._config.station.id)
 
@@ -196,6 +208,7 @@ class Loop:
             if reading.error:
                 self._gap_reason = f"the input failed: {reading.error}"
                 raise reading.error
+            self._begin()
             self._ended = True
         else:
             if isinstance(reading, Instrument):
@@ -240,6 +253,7 @@ class Loop:
     def _accept_levels(self, measured: Measured) -> None:
         source, intervals = self._source, measured.intervals
         if source.end_s is None:
+            self._begin()
             _log.info("Data is arriving, from %s.", format_time(float(intervals.start_s[0])))
         elif (
             self._live and not source.gap and intervals.start_s[0] - source.end_s > _SHORTEST_HOLE_S
@@ -255,7 +269,7 @@ class Loop:
         self._controls.notifier.alive()
         if self._live:
             self._follow_clock()
-        if now_s - self._looked_s >= 1:
+        if now_s - self._looked_s >= _HEALTH_S:
             self._looked_s = now_s
             urgent = self.announcer.show_health(self.timekeeper.now())
         if urgent or self._commit_is_due(now_s):
@@ -335,22 +349,22 @@ class Loop:
         if audio and gone and self._controls.notifier.supervised:
             raise NeedsRestart("The audio input stays away. The process ends, to be started again.")
 
-    def _deliver(self) -> None:
+    def _deliver(self, publisher: Publisher) -> None:
         """Drain the outbox: for a moment if told to stop, else while that gets anywhere."""
-        if not (publisher := self._publisher):
-            return
-        link, tries, answered = publisher.link, publisher.link.tries, publisher.answered
-        link.try_now()
+        link, answered, last_try = publisher.link, None, 0
         began_s = progress_s = time.monotonic()
-        while link.session or link.tries == tries:
+        while True:
             self._publish()
             self._controls.notifier.alive()
             now_s = time.monotonic()
             if publisher.answered != answered:
                 answered, progress_s = publisher.answered, now_s
+                last_try = link.tries + 1 + publisher.connected  # one beyond this connection
+                link.try_now()
             hurried = self._controls.stop or not self._ended
             late = now_s - progress_s > _REPLAY_PATIENCE_S
-            if publisher.drained or late or (hurried and now_s - began_s > _FAREWELL_S):
+            late |= hurried and now_s - began_s > _FAREWELL_S
+            if publisher.drained or late or (link.tries >= last_try and not publisher.connected):
                 break
             time.sleep(0.005)
         with self.recorder.guarded():

@@ -45,6 +45,10 @@ class Processing:
             # Now, as a silent microphone would give the audio stage nothing to refuse.
             if reading.driver == "microphone" and reading.full_scale_db is None:
                 raise InputError(f"{reading.origin}: {UNCALIBRATED}.")
+        elif isinstance(reading, AudioBlock) and reading.full_scale_db is None:
+            source = self._pipeline.instrument
+            if source and source.origin and source.full_scale_db is None:
+                raise InputError(f"{source.origin}: {UNCALIBRATED}.")
         return self._pipeline.feed(reading)
 
     def set_gates_working(self, working: bool) -> None:

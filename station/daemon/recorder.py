@@ -26,6 +26,7 @@ from station.store.calibrations import add_calibration, read_calibrations
 from station.store.database import DamagedDatabase, Store, explain, is_damage
 from station.store.health import add_alert
 from station.store.instruments import put_instrument, read_instruments
+from station.store.intervals import extent
 from station.store.site import save_site
 
 _log = logging.getLogger(__name__)
@@ -183,9 +184,7 @@ class Recorder:
                 if self._spare:
                     self._spare.hand_back(store)
                 self._write(store, batches, last and len(batches) == len(self._held))
-                if math.isfinite(batches[-1].until_s):
-                    with self.contained("summing periods"), store.transaction():
-                        queue_finished_periods(store, batches[-1].until_s)
+                self._queue_periods(store, batches[-1].until_s, last)
                 outbox.mark_delivered(store, main.acknowledged)
                 for key, value in self.settings.items():
                     store.save_setting(key, value)
@@ -209,6 +208,18 @@ class Recorder:
         for batch in batches:
             for alert in batch.alerts:
                 add_alert(store, alert)
+
+    def _queue_periods(self, store: Store, until_s: float, last: bool) -> None:
+        if not math.isfinite(until_s):
+            return
+        if not self._live and (stored := extent(store)) and until_s < stored[1] - 0.001:
+            # A replay of earlier time does not reopen later periods. At its end, those that it
+            # has changed are sent again.
+            if not last:
+                return
+            until_s = stored[1]
+        with self.contained("summing periods"), store.transaction():
+            queue_finished_periods(store, until_s)
 
     def _prepare(self, store: Store, replacement: bool) -> None:
         save_site(store, self._config.described_site())

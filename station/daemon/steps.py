@@ -23,7 +23,12 @@ _RETRY_S = 600.0
 
 class ClockFollower:
     def __init__(
-        self, system: SystemClock, recorder: Recorder, stored_end_s: float | None, live: bool
+        self,
+        system: SystemClock,
+        recorder: Recorder,
+        stored_end_s: float | None,
+        live: bool,
+        trust_clock: bool,
     ) -> None:
         self._recorder = recorder
         self._saved: Doubt | None = None
@@ -31,7 +36,7 @@ class ClockFollower:
             if live and (doubt := recorder.store.setting(_DOUBT)):
                 self._saved = Doubt(**doubt)
         end_s = -math.inf if stored_end_s is None else stored_end_s
-        self.timekeeper = Timekeeper(system, self._holds_data, end_s, self._saved)
+        self.timekeeper = Timekeeper(system, self._holds_data, end_s, self._saved, trust_clock)
         self._next_check_s = self._next_move_s = -math.inf
 
     def note_doubt(self) -> None:

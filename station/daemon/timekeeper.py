@@ -41,13 +41,18 @@ class Doubt:
 
 class Timekeeper:
     def __init__(
-        self, system: SystemClock, occupied: Occupied, stored_end_s: float, doubt: Doubt | None
+        self,
+        system: SystemClock,
+        occupied: Occupied,
+        stored_end_s: float,
+        doubt: Doubt | None,
+        trust_clock: bool = False,
     ) -> None:
-        self._system = system
+        self._system, self._trust_clock = system, trust_clock
         self._occupied = occupied
         self.steady = SteadyClock(system, system.wall_s())
         self.correction_s = 0
-        self.synchronised = system.synchronised()
+        self.synchronised = self._synchronised()
         self.offset_s = 0.0  # how far the wall clock is ahead of the station's time
         self._stepped_at_s: float | None = None
         # From here on the data is one unbroken run of the steady clock, which may yet be moved.
@@ -79,7 +84,7 @@ class Timekeeper:
 
     def check(self, data_end_s: float | None) -> Step | None:
         """Follow the wall clock. `data_end_s` ends the latest data of this run."""
-        self.synchronised = self._system.synchronised()
+        self.synchronised = self._synchronised()
         now_s = self.now()
         offset_s = self._system.wall_s() - now_s
         if self.now() - now_s > _LONGEST_READING_S:
@@ -107,6 +112,11 @@ class Timekeeper:
             self._movable_from_s = step.move_from_s + step.offset_s
         else:
             self._movable_from_s = self.now() - STEP_S
+
+    def _synchronised(self) -> bool | None:
+        """A trusted clock is believed, like one whose system does not tell."""
+        state = self._system.synchronised()
+        return None if state is False and self._trust_clock else state
 
     def _step(self, now_s: float, data_end_s: float) -> Step | None:
         trusted = self.synchronised is not False

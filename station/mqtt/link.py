@@ -89,7 +89,7 @@ class Link:
                 _log.warning("%s: %s. Records wait in the outbox.", self._settings.address, failure)
             self.failure = failure
             self.tries += 1
-            lasted = time.monotonic() - began_s > _ANSWER_S
+            lasted = time.monotonic() - began_s > _LONGEST_WAIT_S
             wait_s = _FIRST_WAIT_S if lasted else min(1.5 * wait_s, _LONGEST_WAIT_S)
             self._hurry.wait(wait_s)
             self._hurry.clear()
@@ -131,7 +131,7 @@ class Link:
 
     def _note_request(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         if len(message.payload) < 1000 and not message.retain:
-            self.resend_requests.append(message.payload)
+            self.resend_requests.append(bytes(message.payload))
 
 
 class _Exchange:

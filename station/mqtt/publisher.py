@@ -62,6 +62,9 @@ class Publisher:
         self.unanswered = 0
         self.answered = 0
         self._session: Session | None = None
+        # Some brokers hang up as they deny a record, and their answer is lost if more follows it.
+        # So each connection, and each new try of what was denied, begins with one record alone.
+        self._window = 1
         # The rest of a denied kind waits, to keep its order; the other kinds go on.
         self._held_kinds: set[str] = set()
         self._retry_wait_s = _FIRST_RETRY_S
@@ -86,12 +89,13 @@ class Publisher:
 
     def pump(self, boxes: Sequence[Outbox]) -> None:
         """Take the broker's answers and hand over more. The first outbox goes first."""
+        session = self.link.session  # first, so that an ended one has given all its answers
         self._take_answers()
-        session = self.link.session
         retry = self._held_kinds and not self.unanswered and time.monotonic() > self._retry_at_s
-        if session is not self._session or retry:
-            self._session, self.unanswered = session, 0
+        if retry:
             self._held_kinds.clear()
+        if session is not self._session or retry:
+            self._session, self.unanswered, self._window = session, 0, 1
             for box in boxes:
                 box.sent_seq = 0
         if session is None or self.unanswered > _HANDED_OVER // 2:
@@ -105,10 +109,11 @@ class Publisher:
         while self._session and self._session.answers:
             receipt, refusal = self._session.answers.popleft()
             self.unanswered -= 1
+            self._window = _HANDED_OVER
             if receipt.box is None:
                 continue
+            self.answered += 1
             if refusal is None:
-                self.answered += 1
                 receipt.box.acknowledged.update(receipt.seqs)
                 if receipt.kind not in self._held_kinds:
                     self.denied.pop(receipt.kind, None)
@@ -128,13 +133,13 @@ class Publisher:
         self._held_kinds.add(kind)
 
     def _hand_over(self, session: Session, box: Outbox) -> None:
-        while self.unanswered < _HANDED_OVER:
+        while self.unanswered < self._window:
             rows = box.store.execute(
                 "SELECT seq FROM outbox WHERE NOT delivered AND seq > ?"
                 f" AND kind NOT IN ({', '.join('?' * len(self._held_kinds))}) ORDER BY seq LIMIT ?",
                 box.sent_seq,
                 *self._held_kinds,
-                _HANDED_OVER - self.unanswered,
+                self._window - self.unanswered,
             ).fetchall()
             if not rows:
                 if self._held_kinds:  # or each turn would read through all that is held

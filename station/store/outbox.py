@@ -77,7 +77,3 @@ def mark_delivered(store: Store, seqs: Iterable[int]) -> None:
         store.connection.executemany(
             "UPDATE outbox SET delivered = 1 WHERE seq = ?", zip(seqs, strict=True)
         )
-
-
-def send_again(store: Store, first_seq: int, last_seq: int) -> None:
-    store.execute("UPDATE outbox SET delivered = 0 WHERE seq BETWEEN ? AND ?", first_seq, last_seq)

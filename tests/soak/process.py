@@ -5,9 +5,9 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from drivers import registry
-from station.cli import main
 from station.daemon import inputs, measuring
 from tests.soak.world import WorldClock
+from tests.support.tuned import main
 
 if __name__ == "__main__":
     registry._BUILT_IN["input"]["world"] = "tests.soak.world"

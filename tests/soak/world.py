@@ -15,7 +15,6 @@ from drivers.errors import DeviceLost
 from drivers.readings import Instrument
 from dsp.intervals import Intervals
 from station.daemon.clock import SystemClock
-from tests.support.station_process import StationProcess
 
 START_S = 1_773_964_800  # 2026-03-20 UTC: nine days before Europe's clocks go forward
 TRAIN_EVERY_S = 1200
@@ -56,6 +55,8 @@ class World:
 
 
 def station_in_a_world(folder, step_s=60, **tables):
+    from tests.support.station_process import StationProcess  # spares each process pytest
+
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / "world"
     path.write_bytes(bytes(8 * len(_FIELDS)))

@@ -37,12 +37,21 @@ class StationProcess:
                 ]
         self.config.write_text("\n".join(lines))
 
+    def tune(self, constants, on_signal=False):
+        """Change constants of the next process: from its start, or once it gets SIGUSR1."""
+        variable = "TUNING_ON_SIGNAL" if on_signal else "TUNING"
+        earlier = json.loads(self.environment.get(variable, "{}"))
+        self.environment = self.environment | {variable: json.dumps(earlier | constants)}
+        if self.module == "station":
+            self.module = "tests.support.tuned"
+
     def start(self):
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", self.module, "run", "-c", self.config],
                 cwd=ROOT,
-                env=os.environ | self.environment,
+                # Without cached bytecode, each start would compile the whole package again.
+                env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | self.environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

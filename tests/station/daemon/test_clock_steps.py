@@ -51,6 +51,20 @@ def test_data_from_a_boot_with_no_clock_is_flagged_and_later_moved_to_its_true_t
     assert gaps == [(120, 3720), (4020, 4030), (4990, None)]
 
 
+@pytest.mark.parametrize(("trust", "flag"), [(False, UNSYNCHRONISED), (True, 0)])
+def test_a_right_clock_with_no_time_service_is_flagged_unless_it_is_trusted(simulated, trust, flag):
+    station, world = simulated
+    station.configure(station=station.tables["station"] | {"trust_clock": trust})
+    world.synchronised = False
+    station.start().live(60)
+    health = station.until_health(input="ok")
+    station.stop()
+    times_s, flags, _ = stored(station)
+    assert times_s.tolist() == list(range(START_S, START_S + 60))
+    assert set(flags) == {flag}
+    assert ("trust_clock" in health["problems"]) != trust
+
+
 def test_a_synchronised_clock_that_steps_leaves_a_gap_or_skips_but_never_overwrites(simulated):
     station, world = simulated
     station.start().live(120)

@@ -125,7 +125,7 @@ def test_install_again_upgrade_fail_and_uninstall(tmp_path):
         }
 
     command, first = root / "usr/local/bin/station", wheel(tmp_path, 1, "print('one')")
-    assert "installed" in install("--package", first)
+    assert "installed" in install("--package", first, "--postgres")
     assert run(command) == "one\n"
     assert re.search(r"^audio:.*noise-station$", (root / "etc/group").read_text(), re.M)
     assert {f"etc/systemd/system/{unit.name}" for unit in UNITS} <= files().keys()
@@ -143,6 +143,7 @@ def test_install_again_upgrade_fail_and_uninstall(tmp_path):
     assert files() == before
     assert "upgraded" in install("--package", wheel(tmp_path, 3, "print('three')"))
     assert run(command) == "three\n"
+    assert "postgres" in (root / "opt/noise-station/current/complete").read_text()
 
     install("uninstall")
     left = {

@@ -21,12 +21,13 @@ def air(station):
         yield running
 
 
-@pytest.fixture
-def tones(tmp_path):
+@pytest.fixture(scope="module")
+def tones(tmp_path_factory):
     """1 kHz at 0.1 and 0.01 of full scale: 76.99 and 56.99 dB."""
-    sine = np.sin(2 * np.pi * 1000 * np.arange(90 * 48_000) / 48_000)
-    soundfile.write(tmp_path / "tones.wav", np.outer(sine, [0.1, 0.01]), 48_000, "PCM_24")
-    return tmp_path / "tones.wav"
+    path = tmp_path_factory.mktemp("tones") / "tones.wav"
+    cycle = np.outer(np.sin(2 * np.pi * np.arange(48) / 48), [0.1, 0.01])
+    soundfile.write(path, np.tile(cycle, (90_000, 1)), 48_000, "PCM_24")
+    return path
 
 
 def test_an_xl2_recording_reads_the_same_in_sqlite_and_at_the_broker(
@@ -80,21 +81,29 @@ def test_the_chosen_channel_is_measured_again_after_the_device_was_away(station,
     assert station.rows("SELECT DISTINCT origin FROM instruments") == [(f"{DEVICE}, channel 2",)]
 
 
-def test_a_stalled_stream_is_a_gap_and_a_hung_portaudio_ends_the_process(
-    station, air, tones, tmp_path
-):
-    (tmp_path / "impatient.py").write_text(
-        "from station.cli import main\nfrom station.daemon import inputs\n"
-        "inputs._AUDIO_HUNG_S = 4\nmain()"
-    )
-    station.module, station.environment["PYTHONPATH"] = "impatient", str(tmp_path)
+def test_a_stalled_stream_is_a_gap_and_a_hung_portaudio_ends_the_process(station, air, tones):
+    limits = {"drivers.microphone._STALL_S": 1, "station.daemon.inputs._AUDIO_HUNG_S": 2}
+    station.tune(limits, on_signal=True)
     air.play(tones)
     station.start().until_health(input="ok")
     os.kill(air.process.pid, signal.SIGSTOP)  # the stream stays "active", and calls never return
+    station.process.send_signal(signal.SIGUSR1)
     station.wait(status=3)
     assert "hangs" in station.log
     assert station.stored_s > 0
     assert "stopped delivering" in station.value("SELECT reason FROM gaps WHERE end_us IS NULL")
+
+
+def test_a_hang_is_logged_while_sounddevice_has_silenced_standard_error(station, air, tmp_path):
+    (tmp_path / "hanging.py").write_text(
+        "import time, types, sounddevice\nfrom tests.support.tuned import main\n"
+        "sounddevice._terminate()\n"
+        "sounddevice._lib = types.SimpleNamespace(Pa_Initialize=lambda: time.sleep(600))\nmain()"
+    )
+    station.module, station.environment["PYTHONPATH"] = "hanging", str(tmp_path)
+    station.tune({"station.daemon.inputs._AUDIO_HUNG_S": 0.5})
+    station.run(status=3)
+    assert "hangs" in station.log
 
 
 def test_an_absent_microphone_is_waited_for_and_no_other_is_used(station, air):

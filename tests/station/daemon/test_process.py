@@ -86,6 +86,9 @@ def test_an_unplugged_meter_raises_a_fault_and_comes_back_under_another_number(
 ):
     station.configure(mqtt={"url": broker.url})
     heard = broker.subscribe()
+    station.tune(
+        {"station.daemon.alerts._CLEAR_AFTER_S": 1.5, "drivers.reconnect.LONGEST_WAIT_S": 0.5}
+    )
     station.start().until_health(input="ok")
     meter.unplug()
     station.until(lambda: heard.payloads("alert"), "the alert")

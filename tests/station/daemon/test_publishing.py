@@ -81,17 +81,60 @@ def test_other_data_for_the_same_time_is_refused(station, replay):
     assert station.value("SELECT max(LAeq) FROM interval_levels") < 78
 
 
-def test_a_denied_kind_stays_in_the_outbox_and_holds_up_no_other(simulated, tmp_path):
+def test_a_refused_replay_names_the_file_and_tells_the_broker_nothing(station, replay, broker):
+    source = {"driver": "file", "path": "tone.wav", "start": "2026-05-14T18:58:55"}
+    station.configure(input=source)
+    (line,) = replay(status=2, url=broker.url).splitlines()
+    assert "tone.wav: this audio is not calibrated" in line
+    assert "noise-station-north" not in (broker.folder / "mosquitto.log").read_text()
+    assert not station.database.exists()
+
+
+def test_a_replay_of_earlier_time_sends_again_just_the_periods_that_it_changes(
+    station, cli, broker
+):
+    def run(hours, level_db):
+        rows = [f"2026-05-14 {h:02}:{m:02}:00,{level_db}" for h in hours for m in range(60)]
+        station.config.with_name("log.csv").write_text("\n".join(["time,LAeq", *rows]))
+        cli("run", "-c", station.config)
+        bodies = station.rows("SELECT body FROM outbox WHERE kind = 'period' AND delivered")
+        return [(p["period"], p["LAeq"]) for p in (json.loads(body) for (body,) in bodies)]
+
+    station.configure(input={"driver": "file", "path": "log.csv"}, mqtt={"url": broker.url})
+    first = [("day", 50), ("evening", 50)]
+    assert run(range(18, 24), 50) == first
+    # An hour at 60 dB and one at 50 dB make 57.40 dB.
+    assert run([8], 60) == [*first, ("day", 57.4)]
+    assert run(range(18, 24), 50) == [*first, ("day", 57.4)]
+
+
+# With this setting, Debian 12's Mosquitto hangs up as it denies.
+HANGS_UP = "max_queued_messages 0"
+
+
+def test_a_replay_delivers_the_rest_to_a_broker_that_hangs_up_as_it_denies(
+    station, replay, tmp_path
+):
+    access = tmp_path / "acl"
+    access.write_text("topic readwrite noise/#\ntopic deny noise/north/instrument\n")
+    settings = f"allow_anonymous true\nacl_file {access}\n{HANGS_UP}"
+    with Broker(tmp_path / "broker", settings) as broker:
+        assert "denied by the broker" in replay(url=broker.url)
+    assert station.rows("SELECT kind FROM outbox WHERE NOT delivered") == [("instrument",)]
+
+
+@pytest.mark.parametrize("more", ["", HANGS_UP])
+def test_a_denied_kind_stays_in_the_outbox_and_holds_up_no_other(simulated, tmp_path, more):
     station, _ = simulated
     access = tmp_path / "acl"
     access.write_text("topic readwrite noise/#\ntopic deny noise/north/event\n")
-    with Broker(tmp_path / "broker", f"allow_anonymous true\nacl_file {access}") as broker:
+    with Broker(tmp_path / "broker", f"allow_anonymous true\nacl_file {access}\n{more}") as broker:
         station.configure(mqtt={"url": broker.url}, site={"source": "rail"})
         heard = broker.subscribe()
         station.start().live(2400)
         health = station.until_health(broker="denied", backlog=2)
         assert (health["state"], health["faults"]) == ("fault", "broker_denied")
-        station.until(lambda: len(heard.payloads("minute")) == 40, "the minutes")
+        station.until(lambda: len({m["seq"] for m in heard.payloads("minute")}) == 40, "minutes")
         assert station.value("SELECT count(*) FROM outbox WHERE kind = 'event' AND delivered") == 0
 
         access.write_text("topic readwrite noise/#\n")

@@ -69,16 +69,16 @@ def test_past_six_hours_of_a_full_disk_only_minutes_and_events_are_held(simulate
     world.step_s = 1200
     station.start().until_health(storage="ok")
     fill_disk(station)
-    station.live(9 * 3600)
-    station.until_health(storage="failing", last_data="2026-03-20T09:00:00+00:00")
+    station.live(7 * 3600)
+    station.until_health(storage="failing", last_data="2026-03-20T07:00:00+00:00")
     fill_disk(station, full=False)
     station.stop()
     assert station.stored_s == 6 * 3600
-    assert station.value("SELECT total(duration_s) FROM minute_levels") == 9 * 3600
-    assert station.value("SELECT count(*) FROM events") == 27
+    assert station.value("SELECT total(duration_s) FROM minute_levels") == 7 * 3600
+    assert station.value("SELECT count(*) FROM events") == 21
     assert station.rows("SELECT time_us / 1e6, end_us / 1e6 FROM gaps")[0] == (
         START_S,
-        START_S + 3 * 3600,
+        START_S + 3600,
     )
 
 
@@ -159,15 +159,15 @@ def test_retention_drops_seconds_keeps_the_rest_and_is_not_fooled_by_a_wrong_clo
     station, world = simulated
     station.configure(storage={"keep_seconds_days": 1}, site={"source": "rail"})
     world.step_s = 3600
-    station.start().live(30 * 3600)
-    station.until(lambda: station.value("SELECT count(*) FROM minutes") == 1800, "the commit")
+    station.start().live(27 * 3600)
+    station.until(lambda: station.value("SELECT count(*) FROM minutes") == 1620, "the commit")
     world.set_clock(400 * 86_400)
     world.step_s = 10
     station.live(200)
     station.stop()
     assert 24 * 3600 <= station.stored_s <= 25.1 * 3600
     assert station.value("SELECT total(duration_s) FROM minute_levels") == world.delivered_s
-    assert station.value("SELECT count(*) FROM events") == 90
+    assert station.value("SELECT count(*) FROM events") == 81
 
 
 def test_an_event_cut_by_a_kill_is_flagged_after_the_restart(simulated):
