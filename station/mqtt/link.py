@@ -54,6 +54,7 @@ class Link:
         self.tries = 0  # that have ended
         self.resend_requests: deque[bytes] = deque(maxlen=16)
         self._retained: dict[str, bytes] = {}
+        self._denied_topics: set[str] = set()
         self._stop, self._hurry = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
@@ -115,7 +116,7 @@ class Link:
             _log.info("Connected to %s.", self._settings.address)
             # paho does not heed a broker's own limit, past which the broker hangs up.
             window = min(_IN_FLIGHT, getattr(terms, "ReceiveMaximum", _IN_FLIGHT))
-            exchange = _Exchange(client, self._station_id, window, self._wake)
+            exchange = _Exchange(client, self._station_id, window, self._wake, self._note_denial)
             # First, as a collector answers `online` with its requests.
             client.subscribe(topic(self._station_id, RESEND), qos=1)
             exchange.send(Parcel(status, ONLINE.encode(), None), retain=True)
@@ -129,6 +130,11 @@ class Link:
             if (socket := client.socket()) is not None:
                 socket.close()
 
+    def _note_denial(self, name: str, refusal: str) -> None:
+        if name not in self._denied_topics:
+            self._denied_topics.add(name)
+            _log.warning("The broker denies %s (%s). Allow it in the access list.", name, refusal)
+
     def _note_request(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         if len(message.payload) < 1000 and not message.retain:
             self.resend_requests.append(bytes(message.payload))
@@ -138,12 +144,17 @@ class _Exchange:
     """The traffic of one connection."""
 
     def __init__(
-        self, client: Client, station_id: str, window: int, wake: Callable[[], None]
+        self,
+        client: Client,
+        station_id: str,
+        window: int,
+        wake: Callable[[], None],
+        on_denial: Callable[[str, str], None],
     ) -> None:
-        self._client, self._window, self._wake = client, window, wake
+        self._client, self._window, self._wake, self._on_denial = client, window, wake, on_denial
         self._live_topic = topic(station_id, LIVE)
         self.session = Session()
-        self._in_flight: dict[int, Any] = {}
+        self._in_flight: dict[int, Parcel] = {}
         self._retained: dict[str, bytes] = {}
         self._answers: list[tuple[int, ReasonCode]] = []
         self._heard_s = self._answered_s = time.monotonic()
@@ -156,7 +167,7 @@ class _Exchange:
         if not self._in_flight:
             self._heard_s = time.monotonic()
         sent = self._client.publish(parcel.topic, parcel.payload, qos=1, retain=retain)
-        self._in_flight[sent.mid] = parcel.receipt
+        self._in_flight[sent.mid] = parcel
 
     def turn(self, retained: dict[str, bytes]) -> bool:
         """Send what there is room for and hear the answers. False once the connection is dead."""
@@ -186,11 +197,12 @@ class _Exchange:
         for mid, reason in self._answers:
             if mid in self._in_flight:
                 self._heard_s = time.monotonic()
-                if (receipt := self._in_flight.pop(mid)) is not None:
-                    # "No subscriber" is not zero, and is no failure either.
-                    self.session.answers.append(
-                        (receipt, str(reason) if reason.is_failure else None)
-                    )
+                name, _, receipt = self._in_flight.pop(mid)
+                # "No subscriber" is not zero, and is no failure either.
+                if refusal := str(reason) if reason.is_failure else None:
+                    self._on_denial(name, refusal)
+                if receipt is not None:
+                    self.session.answers.append((receipt, refusal))
                     self._answered_s = self._heard_s
         if self._answers and self.session.answers and not self.session.parcels:
             self._wake()

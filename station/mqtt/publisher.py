@@ -1,6 +1,5 @@
 """Feeds the broker from the outbox, in order, and notes what it has acknowledged."""
 
-import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,8 +15,6 @@ from station.mqtt.payloads import encode
 from station.mqtt.topics import HEALTH, topic
 from station.store import outbox
 from station.store.database import Store
-
-_log = logging.getLogger(__name__)
 
 _HANDED_OVER = 100  # the backlog itself stays in SQLite
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 60.0
@@ -123,9 +120,6 @@ class Publisher:
             self._retry_wait_s = _FIRST_RETRY_S
 
     def _hold(self, kind: str, refusal: str) -> None:
-        if kind not in self.denied:
-            name = topic(self._station_id, kind)
-            _log.warning("The broker denies %s (%s). Allow it in the access list.", name, refusal)
         if not self._held_kinds:
             self._retry_at_s = time.monotonic() + self._retry_wait_s
             self._retry_wait_s = min(2 * self._retry_wait_s, _LONGEST_RETRY_S)

@@ -63,18 +63,16 @@ def test_an_xl2_recording_reads_the_same_in_sqlite_and_at_the_broker(
 
 def test_the_chosen_channel_is_measured_again_after_the_device_was_away(station, air, tones):
     station.configure(input=station.tables["input"] | {"channel": 2})
+    station.tune({"drivers.reconnect.LONGEST_WAIT_S": 0.5, "station.daemon.loop._HEALTH_S": 0.1})
     air.play(tones)
     station.start().until_health(input="ok")
     air.stop()
     assert station.until_health(input="lost")["state"] == "fault"
     air.start().play(tones)
-    station.until_health(input="ok")
-    before_s = station.value("SELECT max(time_us) FROM gaps")
-    station.until(
-        lambda: station.health["lost_s"] and station.health["last_data_age_s"] < 1, "data"
-    )
+    assert station.until_health(input="ok")["lost_s"] > 0
     station.stop()
 
+    before_s = station.value("SELECT max(time_us) FROM gaps WHERE end_us IS NOT NULL")
     seconds = station.rows("SELECT time_us, LAeq FROM interval_levels WHERE duration_s > 0.05")
     assert seconds[0][0] < before_s < seconds[-1][0]
     assert np.median([level for _, level in seconds]) == pytest.approx(56.99, abs=0.1)

@@ -108,6 +108,13 @@ def test_a_replay_of_earlier_time_sends_again_just_the_periods_that_it_changes(
     assert run(range(18, 24), 50) == [*first, ("day", 57.4)]
 
 
+def test_a_denied_topic_outside_the_outbox_is_named_once(replay, tmp_path):
+    access = tmp_path / "acl"
+    access.write_text("topic readwrite noise/#\ntopic deny noise/north/status\n")
+    with Broker(tmp_path / "broker", f"allow_anonymous true\nacl_file {access}") as broker:
+        assert replay(url=broker.url).count("The broker denies noise/north/status") == 1
+
+
 # With this setting, Debian 12's Mosquitto hangs up as it denies.
 HANGS_UP = "max_queued_messages 0"
 

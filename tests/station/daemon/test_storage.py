@@ -24,7 +24,9 @@ def test_on_a_full_disk_it_publishes_says_so_and_recovers(simulated, broker):
     station.configure(mqtt={"url": broker.url}, site={"source": "rail"})
     heard = broker.subscribe()
     station.start().live(90)
-    station.until(lambda: station.stored_s == 90 and station.health["backlog"] == 0, "the commit")
+    station.until(
+        lambda: station.stored_s == 90 and not station.health.get("backlog", 1), "the commit"
+    )
     fill_disk(station)
     heard.messages.clear()
     station.live(810)
