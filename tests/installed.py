@@ -62,7 +62,7 @@ def main():
         "report", "rail", "--db", "demo/demo.db", "--lang", "ru", "-o", "r.docx", "-o", "r.xlsx"
     )
     station("predict", "examples", "examples")
-    station("predict", "rail", "examples/rail.toml", "-o", "rail.pdf")
+    station("predict", "rail", "examples/rail/scenario.toml", "-o", "rail.pdf")
     assert Path("rail.pdf").read_bytes().startswith(b"%PDF")
     assert try_page("serve", "--db", "demo/demo.db") >= 2
     assert try_page("survey", "--no-open") >= 2

@@ -44,7 +44,7 @@ url = "mqtt://127.0.0.1:1883"
 
 
 def contexts(command=station, name="station", parent=None):
-    context = click.Context(command, parent, name, terminal_width=96, max_content_width=96)
+    context = click.Context(command, parent, name, terminal_width=96, **station.context_settings)
     yield context
     if isinstance(command, click.Group):
         for child in command.list_commands(context):

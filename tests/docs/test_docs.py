@@ -44,7 +44,7 @@ def assert_is_accepted(arguments):
         assert command, arguments
     try:
         if "--help" not in rest:
-            command.make_context("station", rest)
+            command.make_context("station", rest, **station.context_settings)
     except click.BadParameter as error:
         if isinstance(error, click.MissingParameter) or "does not exist" not in error.message:
             raise

@@ -47,7 +47,7 @@ def rating_level(
 def lden_shares(period_levels_db: ArrayLike, starts: Starts = STANDARD_STARTS) -> Floats:
     """The three terms of (4), as energies. Day, evening and night lie along the last axis."""
     penalised = np.asarray(period_levels_db, float) + PERIOD_PENALTY_DB
-    return to_energy(penalised) * np.array(period_hours(starts)) / 24
+    return np.asarray(to_energy(penalised) * period_hours(starts) / 24)
 
 
 def lden_of(period_levels_db: ArrayLike, starts: Starts = STANDARD_STARTS) -> Floats:
