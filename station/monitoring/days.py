@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from typing import Any
 
 from station.config.site import Site
-from station.monitoring.measured import calendar_for, measure, start_of_date
+from station.monitoring.measured import calendar_for, measure, require_zone, start_of_date
 from station.store.database import Store
 from station.store.site import read_site
 
@@ -20,13 +20,14 @@ def dates_as_span(
 
 
 def day_results(
-    store: Store, first: date | None = None, last: date | None = None
+    store: Store, first: date | None = None, last: date | None = None, decimals: int = 2
 ) -> dict[str, Any]:
     """`days` and `overall` as `station report periods` has them, less percentiles and rating."""
     with store.snapshot():
         site = read_site(store)
+        require_zone(store, site)
         measured = measure(store, calendar_for(store, site, *dates_as_span(site, first, last)))
     return {
-        "days": [{"date": day.span.name, **day.json()} for day in measured.days()],
-        "overall": measured.overall().json(),
+        "days": [{"date": day.span.name, **day.json(decimals)} for day in measured.days()],
+        "overall": measured.overall().json(decimals),
     }

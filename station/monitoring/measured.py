@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers.errors import InputError
 from dsp.arrays import Floats, Ints
 from dsp.decibel import finite_or_none
 from dsp.intervals import NO_FLAGS, Flag, flag_names
@@ -86,6 +87,15 @@ class Calendar:
         return np.array([datetime.fromtimestamp(t, zone).hour for t in times_s.tolist()], np.int64)
 
 
+def require_zone(store: Store, site: Site) -> None:
+    if site.timezone is None and extent(store):
+        raise InputError(
+            f"{store.path}: the site's time zone is not known, so day, evening and night cannot "
+            "be placed. Give it to `station report`, `station import` or `station collect`, such "
+            "as --timezone Europe/Moscow."
+        )
+
+
 def calendar_for(
     store: Store, site: Site, start_s: float | None = None, end_s: float | None = None
 ) -> Calendar:
@@ -159,10 +169,11 @@ class SpanLevels:
         """Lday, Levening, Lnight and Lden."""
         return [*(period.levels_db["LAeq"] for period in self.periods), self.lden_db]
 
-    def json(self) -> dict[str, Any]:
+    def json(self, decimals: int = 2) -> dict[str, Any]:
+        """`decimals` is for the four indicators."""
         levels = zip(LEVEL_KEYS, self.indicators_db, strict=True)
         return {
-            **{key: finite_or_none(level, 2) for key, level in levels},
+            **{key: finite_or_none(level, decimals) for key, level in levels},
             **self.whole.json(),
             "periods": {name: self.periods[n].json() for n, name in enumerate(PERIODS)},
         }

@@ -12,7 +12,7 @@ from dsp.intervals import NO_FLAGS, Flag, flag_names
 from station import __version__
 from station.config.site import Site
 from station.monitoring.limits import ByPeriod, Territory, load_limits
-from station.monitoring.measured import Calendar, calendar_for, measure
+from station.monitoring.measured import Calendar, calendar_for, measure, require_zone
 from station.monitoring.method import MIN_COVERAGE, UNKNOWN, Method
 from station.standards.uncertainty import FACADE_CORRECTION_DB, Position
 from station.store.calibrations import Calibration, calibration_record, calibrations_around
@@ -20,7 +20,6 @@ from station.store.database import Store
 from station.store.exclusions import Exclusion, read_exclusions
 from station.store.gaps import StoredGap, read_gaps
 from station.store.instruments import InstrumentUse, read_instruments
-from station.store.intervals import extent
 from station.store.site import stated_zone
 from station.store.weather import WeatherSummary, summarise_weather
 
@@ -125,12 +124,7 @@ def prepare(store: Store | None, choices: Choices) -> Setting:
     if store is None:
         calendar, found = Calendar.of(site, 0, 0), Circumstances()
     else:
-        if site.timezone is None and extent(store):
-            raise InputError(
-                f"{store.path}: the site's time zone is not known, so day, evening and night "
-                "cannot be placed. Give it to `station report` or `station import`, such as "
-                "--timezone Europe/Moscow."
-            )
+        require_zone(store, site)
         calendar = calendar_for(store, site, choices.start_s, choices.end_s)
         found = _circumstances(store, calendar, choices)
     method = Method(
