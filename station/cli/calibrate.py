@@ -66,7 +66,7 @@ def command(path: Path | None, config_path: Path, as_json: bool, **given: Any) -
 
     \b
     Examples:
-      station calibrate -c station.toml --operator "A. Petrova"
+      station calibrate -c station.toml --operator "your name"
       station calibrate calibrator.wav --level 114
     """
     from station.config.file import load_config

@@ -63,10 +63,10 @@ def command(
 
     def examine() -> Iterator[Finding]:
         yield from inventory.findings
-        yield check_clock(SystemClock())
-        if is_named or capture or config_path.exists():
+        config = load_config(config_path) if is_named or capture or config_path.exists() else None
+        yield check_clock(SystemClock(), bool(config and config.station.trust_clock))
+        if config:
             listen_s = duration_s or (_CAPTURE_S if capture else 0.0)
-            config = load_config(config_path)
             if not as_json:
                 click.echo(f"  Trying {config_path}; a device may take half a minute.")
             yield from check_configuration(config, capture, listen_s)

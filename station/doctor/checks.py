@@ -28,15 +28,18 @@ _LOW_DISK_MB = 500
 _RELEASE_TIME_S = 1_767_225_600  # 2026-01-01: no right clock shows an earlier date
 
 
-def check_clock(clock: SystemClock) -> Finding:
+def check_clock(clock: SystemClock, trusted: bool = False) -> Finding:
     now = format_time(round(clock.wall_s()))
-    mend = "Connect the network and run `sudo timedatectl set-ntp true`, or fit an RTC or GPS"
+    mend = "Connect the network and run `sudo timedatectl set-ntp true`"
     if clock.wall_s() < _RELEASE_TIME_S:
-        return Finding("clock", "fault", f"{now} is in the past. {mend}")
+        return Finding("clock", "fault", f"{now} is in the past. {mend}, or set the clock")
     match clock.synchronised():
         case True:
             return Finding("clock", "ok", f"{now}, synchronised")
+        case False if trusted:
+            return Finding("clock", "ok", f"{now}, not synchronised, but trusted")
         case False:
+            mend += "; with a battery-backed clock and no network, set station.trust_clock"
             return Finding(
                 "clock", "warning", f"{now}, not synchronised, so data is flagged. {mend}"
             )

@@ -100,11 +100,11 @@ def test_a_bad_tone_is_refused_and_leaves_nothing(bench, samples, reason):
 def test_the_stored_calibration_sets_the_scale_and_names_its_maker(bench):
     bench.load(tone(70))
     assert "station calibrate" in bench.cli.refusal("run", "-c", bench.config)
-    bench.calibrate(90, "--operator", "Иванова", "--calibrator", "CAL200 1234")
+    bench.calibrate(90, "--operator", "инженер", "--calibrator", "CAL200 1234")
     bench.measure(70)
     assert bench.hours() == [(74, 0)]
     (stored,) = bench.cli.json("calibrate", "--db", bench.database, "--history")["calibrations"]
-    assert (stored["operator"], stored["calibrator"]) == ("Иванова", "CAL200 1234")
+    assert (stored["operator"], stored["calibrator"]) == ("инженер", "CAL200 1234")
     assert (stored["device"], stored["full_scale_db"]) == ("file", FULL_SCALE_DB + 4)
     assert stored["time"] == format_time(MIDNIGHT_S + 2 * 3600 + 5)
 

@@ -149,6 +149,7 @@ def test_a_named_configuration_must_exist(cli):
 def test_the_clock(wall_s, synchronised, state):
     clock = SimpleNamespace(wall_s=lambda: wall_s, synchronised=lambda: synchronised)
     assert check_clock(clock).state == state
+    assert check_clock(clock, trusted=True).state == state.replace("warning", "ok")
 
 
 def test_init_writes_a_file_that_loads_whatever_the_text(cli):
