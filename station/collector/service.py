@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 
 _GATHER_S, _LONGEST_GATHER_S = 0.4, 10.0
+_POURING_PER_S = 1000
 _RETRY_S = 2.0
 _NOTE_EVERY_S = 1.0
 # A city's backlog, all asked for at once, would overflow the broker's queue.
@@ -58,26 +59,27 @@ class Collector:
     def run(self) -> None:
         """Collect until stopped. What was not acknowledged by then, the broker sends again."""
         try:
-            took_s = 0.0
             while not self._stop.is_set():
-                # The busier, the larger the batch, since each station in it has a fixed cost.
-                self._gather(min(took_s / 2, _LONGEST_GATHER_S))
-                received, started_s = self._subscription.take_unacknowledged(), time.monotonic()
+                self._gather()
+                received = self._subscription.take_unacknowledged()
                 self._commit_batch()
                 self._save_notes()
                 self._subscription.acknowledge(received)
-                took_s = time.monotonic() - started_s
         except _Stopped:
             pass
         finally:
             self._subscription.close()
 
-    def _gather(self, seconds: float) -> None:
-        until_s = time.monotonic() + seconds
-        self._listen(_GATHER_S)
-        while time.monotonic() < until_s and not (self._subscription.full or self._stop.is_set()):
-            self._save_notes()
+    def _gather(self) -> None:
+        """While records pour in, let the batch grow, since each station in it has a fixed cost."""
+        until_s = time.monotonic() + _LONGEST_GATHER_S
+        while True:
+            count = len(self._batch)
             self._listen(_GATHER_S)
+            pouring = len(self._batch) - count >= _POURING_PER_S * _GATHER_S
+            if not pouring or time.monotonic() > until_s or self._stop.is_set():
+                return
+            self._save_notes()
 
     def _listen(self, seconds: float) -> None:
         for arrival in self._subscription.read(seconds):

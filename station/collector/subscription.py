@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 # Unacknowledged messages that the broker may send. Opening a station's file costs as much as
 # storing dozens of minutes, so under load a batch must hold many from each station.
 _WINDOW = 60_000
-_MAX_HELD_BYTES = 128 << 20
+_MAX_HELD_BYTES = 128 << 20  # for a broker that sends past the window, as Mosquitto 2.0.11 does
 _LONGEST_READ_S = 1.0
 _RECONNECT_S = 1.0
 _WRONG_SETTINGS = (132, 133, 134, 135)  # protocol version, client id, password, authorisation
@@ -73,11 +73,6 @@ class Subscription:
         self._next_try_s = 0.0
         self._trouble: str | None = None
         self._refusal: ReasonCode | None = None
-
-    @property
-    def full(self) -> bool:
-        """Whether little more can come before something is acknowledged."""
-        return len(self._receipts) >= _WINDOW or self._held_bytes > _MAX_HELD_BYTES
 
     def read(self, seconds: float) -> list[Arrival]:
         """What comes within `seconds`, and whatever more is already waiting."""
