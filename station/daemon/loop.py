@@ -48,6 +48,7 @@ _TICK_S, _HEALTH_S = 0.2, 1.0
 _SHORTEST_HOLE_S = 0.05
 _DRIVER_STOP_S = 3.0
 _FAREWELL_S, _REPLAY_PATIENCE_S = 3.0, 10.0
+_LINGER_S = 2.0  # after a replay, for a collector to ask for what it has missed
 _FRESH_PROCESS_AFTER_S = 600.0
 
 
@@ -351,7 +352,7 @@ class Loop:
 
     def _deliver(self, publisher: Publisher) -> None:
         """Drain the outbox: for a moment if told to stop, else while that gets anywhere."""
-        link, answered, last_try = publisher.link, None, 0
+        link, answered, last_try, told = publisher.link, None, 0, False
         began_s = progress_s = time.monotonic()
         while True:
             self._publish()
@@ -364,7 +365,11 @@ class Loop:
             hurried = self._controls.stop or not self._ended
             late = now_s - progress_s > _REPLAY_PATIENCE_S
             late |= hurried and now_s - began_s > _FAREWELL_S
-            if publisher.drained or late or (link.tries >= last_try and not publisher.connected):
+            if publisher.drained and not (hurried or told):
+                self.announcer.show_health(self.timekeeper.now(), stopped=True)  # with the last seq
+                told, progress_s = True, now_s
+            done = publisher.drained and (hurried or now_s - progress_s >= _LINGER_S)
+            if done or late or (link.tries >= last_try and not publisher.connected):
                 break
             time.sleep(0.005)
         with self.recorder.guarded():

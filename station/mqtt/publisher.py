@@ -107,9 +107,9 @@ class Publisher:
             receipt, refusal = self._session.answers.popleft()
             self.unanswered -= 1
             self._window = _HANDED_OVER
+            self.answered += 1
             if receipt.box is None:
                 continue
-            self.answered += 1
             if refusal is None:
                 receipt.box.acknowledged.update(receipt.seqs)
                 if receipt.kind not in self._held_kinds:

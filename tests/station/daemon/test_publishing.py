@@ -16,6 +16,11 @@ from tests.support.services import free_port, require, wait_until
 MINUTES = ["2026-05-14T18:58:00+00:00", "2026-05-14T18:59:00+00:00", "2026-05-14T19:00:00+00:00"]
 
 
+@pytest.fixture(autouse=True)
+def no_lingering(monkeypatch):
+    monkeypatch.setattr("station.daemon.loop._LINGER_S", 0)
+
+
 @pytest.fixture
 def replay(station, cli):
     """Runs 70 s of 1 kHz at 76.99 dB across the end of a day, in this process."""
@@ -66,6 +71,23 @@ def test_with_the_broker_away_a_replay_warns_and_the_next_run_delivers(replay, b
     assert "outbox" not in replay(url=broker.url)
     until_offline(heard)
     assert [minute["time"] for minute in heard.payloads("minute")] == MINUTES
+
+
+def test_a_finished_replay_answers_a_collector_before_it_exits(replay, broker, monkeypatch):
+    monkeypatch.setattr("station.daemon.loop._LINGER_S", 3)
+    heard = broker.subscribe()
+
+    def ask(client, _data, message):
+        health = json.loads(message.payload)
+        if health["state"] == "stopped":
+            request = {"uid": health["uid"], "first_seq": 1, "last_seq": health["delivered_seq"]}
+            client.publish("noise/north/resend", json.dumps(request))
+            client.message_callback_remove("noise/north/health")
+
+    heard.client.message_callback_add("noise/north/health", ask)
+    replay(url=broker.url)
+    until_offline(heard)
+    assert [minute["time"] for minute in heard.payloads("minute")] == MINUTES * 2
 
 
 def test_without_a_broker_nothing_is_queued(station, replay):
