@@ -360,7 +360,8 @@ class Loop:
             now_s = time.monotonic()
             if publisher.answered != answered:
                 answered, progress_s = publisher.answered, now_s
-                last_try = link.tries + 1 + publisher.connected  # one beyond this connection
+                last_try = link.tries + 2  # the try under way may be ending, so one more
+            if not publisher.connected:
                 link.try_now()
             hurried = self._controls.stop or not self._ended
             late = now_s - progress_s > _REPLAY_PATIENCE_S

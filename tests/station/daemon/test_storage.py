@@ -13,14 +13,21 @@ from station.store.events import read_events
 from tests.soak.world import START_S
 
 
+@pytest.fixture
+def cramped(simulated):
+    """For `fill_disk`, under which Python would leave its cached bytecode cut short."""
+    simulated[0].environment["PYTHONDONTWRITEBYTECODE"] = "1"
+    return simulated
+
+
 def fill_disk(station, full=True):
     """No file may grow past its first page, which the log file never leaves."""
     limit = 4096 if full else resource.RLIM_INFINITY
     resource.prlimit(station.process.pid, resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
 
 
-def test_on_a_full_disk_it_publishes_says_so_and_recovers(simulated, broker):
-    station, world = simulated
+def test_on_a_full_disk_it_publishes_says_so_and_recovers(cramped, broker):
+    station, world = cramped
     station.configure(mqtt={"url": broker.url}, site={"source": "rail"})
     heard = broker.subscribe()
     station.start().live(90)
@@ -49,8 +56,8 @@ def test_on_a_full_disk_it_publishes_says_so_and_recovers(simulated, broker):
     assert seqs == sorted(set(seqs))
 
 
-def test_it_starts_on_a_full_disk_and_says_what_it_could_not_store(simulated):
-    station, world = simulated
+def test_it_starts_on_a_full_disk_and_says_what_it_could_not_store(cramped):
+    station, world = cramped
     station.start().live(60)
     station.stop()
     station.log_path.unlink()
@@ -65,14 +72,17 @@ def test_it_starts_on_a_full_disk_and_says_what_it_could_not_store(simulated):
     assert station.stored_s == 60
 
 
-def test_past_six_hours_of_a_full_disk_only_minutes_and_events_are_held(simulated):
-    station, world = simulated
+def test_past_six_hours_of_a_full_disk_only_minutes_and_events_are_held(cramped):
+    station, world = cramped
     station.configure(site={"source": "rail"})
     world.step_s = 1200
     station.start().until_health(storage="ok")
     fill_disk(station)
     station.live(7 * 3600)
-    station.until_health(storage="failing", last_data="2026-03-20T07:00:00+00:00")
+    health = station.until_health(storage="failing", last_data="2026-03-20T07:00:00+00:00")
+    # Health comes before the commit in a turn of the loop, so wait for a later turn.
+    age_s = health["last_data_age_s"]
+    station.until(lambda: station.health.get("last_data_age_s", 0) > age_s, "the failed commit")
     fill_disk(station, full=False)
     station.stop()
     assert station.stored_s == 6 * 3600
