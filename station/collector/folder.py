@@ -100,6 +100,7 @@ class Folder:
                 opened.enter_context(store.transaction())
                 self._claim(store, delivery.station_id)
                 outcome = _store(store, delivery)
+                self._default_zone(store)
                 return outcome, self._committers.submit(opened.pop_all().close)
         except (InputError, sqlite3.DatabaseError) as error:
             return _refusal(error, path), None
@@ -110,12 +111,14 @@ class Folder:
     def _claim(self, store: Store, station_id: str) -> None:
         site = store.setting("site")
         if site is None:
-            save_site(store, Site(id=station_id, timezone=self._timezone))
+            save_site(store, Site(id=station_id))
         elif site.get("id") != station_id:  # such as "North" and "north" where case is ignored
             raise InputError(f"{store.path} belongs to another station. Move it away.")
         elif outbox.is_publishing(store):
             raise InputError(f"{store.path} is a station's own database. Collect elsewhere.")
-        elif self._timezone and "timezone" not in site:
+
+    def _default_zone(self, store: Store) -> None:
+        if self._timezone and "timezone" not in (site := store.setting("site")):
             save_site(store, Site(**site, timezone=self._timezone))
 
 

@@ -90,8 +90,8 @@ class Postgres:
         self.address = f"{info.host}:{info.port}/{info.dbname}"
         names = self._connection.execute("SELECT name FROM pg_timezone_names")
         self._zones = {name for (name,) in names}
-        self._timezone = self._zone(timezone or "UTC")
-        if self._timezone is None:
+        self._timezone = timezone and self._zone(timezone)
+        if timezone and self._timezone is None:
             raise InputError(f"--timezone: the PostgreSQL server does not know {timezone}.")
 
     def write(self, deliveries: Sequence[Delivery]) -> list[Outcome]:

@@ -9,7 +9,7 @@ CREATE TABLE noise.stations (
     name text,
     latitude double precision,
     longitude double precision,
-    timezone text,  -- as AT TIME ZONE takes it; NULL if this server does not know the zone
+    timezone text,  -- as AT TIME ZONE takes it; if NULL, the station has no dates
     day_start double precision NOT NULL DEFAULT 7,
     evening_start double precision NOT NULL DEFAULT 19,
     night_start double precision NOT NULL DEFAULT 23,
@@ -113,7 +113,8 @@ CREATE VIEW noise.hourly AS SELECT
 FROM noise.stations s
 JOIN noise.extents e USING (station)
 CROSS JOIN LATERAL generate_series(
-    e.first_minute - extract(minute FROM e.first_minute AT TIME ZONE s.timezone) * interval '1 min',
+    e.first_minute - interval '1 min'
+        * extract(minute FROM e.first_minute AT TIME ZONE coalesce(s.timezone, 'UTC')),
     e.last_minute, interval '1 hour'
 ) hour
 CROSS JOIN LATERAL noise.levels(s.station, hour, hour + interval '1 hour') l;

@@ -9,7 +9,7 @@ from datetime import UTC
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from drivers.readings import Instrument, Weather
@@ -70,7 +70,7 @@ def parse_record(kind: str, data: bytes) -> Record:
     try:
         given = _decode(data)
         deleted = kind in _DELETABLE and "deleted" in given
-        model = MODELS["deleted" if deleted else kind].model_validate(given)
+        model = _validated(MODELS["deleted" if deleted else kind], given)
         payload = model.model_dump(exclude_none=kind == "minute")
         time_s = _seconds(payload, "time")
         key, value = (
@@ -132,6 +132,29 @@ def _decode(data: bytes) -> Payload:
     if b"\\u0000" in data:  # PostgreSQL cannot hold it
         return {k: v.replace("\0", "\ufffd") if isinstance(v, str) else v for k, v in given.items()}
     return given
+
+
+def _validated(model: type[BaseModel], given: Payload) -> BaseModel:
+    """Also takes flags by name, as exports have them, and null for any key with a default."""
+    if isinstance(names := given.get("flags"), list):
+        given = given | _masks(names, marks_too="marks" in model.model_fields)
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        unknown = {e["loc"][0] for e in error.errors() if e["input"] is None}
+        return model.model_validate({k: v for k, v in given.items() if k not in unknown})
+
+
+def _masks(names: list[Any], *, marks_too: bool) -> dict[str, int]:
+    masks = {"flags": 0, "marks": 0} if marks_too else {"flags": 0}
+    for name in (str(name).upper() for name in names):
+        if name in Flag.__members__:
+            masks["flags"] |= Flag[name].value
+        elif marks_too and name in Mark.__members__:
+            masks["marks"] |= Mark[name].value
+        else:
+            raise ValueError(f"flags: there is no flag {name.lower()[:40]!r}")
+    return masks
 
 
 def _seconds(payload: Payload, key: str) -> float:
@@ -198,6 +221,13 @@ def _exclusion(payload: Payload, time_s: float) -> tuple[str, Any]:
     return uid, Exclusion(0, uid, time_s, end_s, payload["reason"], created_s, revoked_s)
 
 
+def _gap(payload: Payload, time_s: float) -> tuple[str, Any]:
+    end_s = _optional_seconds(payload, "end")
+    if end_s is not None and end_s < time_s:
+        raise ValueError("end: it comes before the start")
+    return "", StoredGap(time_s, end_s, payload["reason"])
+
+
 def _skip(payload: Payload, _: float) -> tuple[str, Any]:
     if payload["first_seq"] > payload["seq"]:
         raise ValueError("first_seq: it is greater than seq")
@@ -213,7 +243,7 @@ _READERS: dict[str, Callable[[Payload, float], tuple[str, Any]]] = {
     "alert": lambda p, _: (f"{p['time']} {p['type']} {p['active']} {p['name'][:200]}", p),
     "site": _site,
     "instrument": _instrument,
-    "gap": lambda p, time_s: ("", StoredGap(time_s, _optional_seconds(p, "end"), p["reason"])),
+    "gap": _gap,
     "exclusion": _exclusion,
     "skip": _skip,
 }

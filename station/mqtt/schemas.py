@@ -94,10 +94,11 @@ class Event(_Exposures, Journalled):  # type: ignore[misc]
     """A pass-by or another noise event."""
 
     id: int | None = None
-    """Stays the same when the event is corrected or re-timed. By default, its start in ms."""
+    """Stays the same when the event is corrected or re-timed, and is never used for another of
+    this station's events. By default, its start in ms."""
     revision: Seq = 0
     duration_s: Size
-    kind: Literal["train", "tram", "aircraft", "vehicle", "other"]
+    kind: Literal["train", "tram", "aircraft", "vehicle", "other"] = "other"
     category: Text | None = None
     LAE: Level
     LAeq: float | None = None

@@ -13,6 +13,7 @@ from station.collector.sink import Delivery, Unavailable
 from station.mqtt.records import parse_record
 from station.store.database import Store
 from station.store.events import add_events
+from station.store.site import read_site
 from tests.support.broker import Broker
 from tests.support.network import Sender, add_levels, collector, new_station, train
 from tests.support.schemas import check_payload
@@ -64,6 +65,29 @@ def test_a_third_partys_bare_records_feed_the_ordinary_commands(network, cli):
     assert "2026-05-14T13:00:00+03:00,60" in exported
 
 
+def test_null_means_unknown_and_flags_may_come_by_name():
+    def parse(kind, **fields):
+        return parse_record(kind, json.dumps(minute(0) | fields).encode())
+
+    payload = parse("minute", duration_s=None, overload_s=None, flags=None).payload
+    assert (payload["duration_s"], payload["overload_s"], payload["flags"]) == (60, 0, 0)
+    assert parse("minute", flags=["overload", "wind"]).payload["flags"] == 1 + 8
+    event = parse("event", duration_s=9, LAE=80, flags=["rain", "cut"], corrected=None).value
+    assert (event.kind, event.flags, event.marks) == ("other", 16, 1)
+    with pytest.raises(ValueError, match="no flag 'overlaod'"):
+        parse("minute", flags=["overlaod"])
+    with pytest.raises(ValueError, match="LAE"):
+        parse("event", duration_s=9, LAE=None)
+
+
+def test_a_site_that_tells_no_zone_keeps_the_collectors(tmp_path):
+    site = parse_record("site", json.dumps(minute(0, name="Lab")).encode())
+    with closing(Folder(tmp_path, "Asia/Omsk")) as sink:
+        sink.write([Delivery("lab", [site], 0)])
+    with Store(tmp_path / "lab.db") as copy:
+        assert (read_site(copy).name, read_site(copy).timezone) == ("Lab", "Asia/Omsk")
+
+
 def test_a_hole_is_asked_for_and_filled(network, tmp_path):
     broker, sender, folder = network
     requests = broker.subscribe("noise/holes/resend")
@@ -103,6 +127,7 @@ BAD = [
     ("bad/minute", minute(1, time="2026-05-14T10:00:30Z"), "whole UTC minute"),
     ("bad/minute", minute(1, time="yesterday"), "time"),
     ("bad/site", minute(1, timezone="Mars/Olympus"), "timezone"),
+    ("bad/gap", minute(1, end="2026-05-14T09:00:00Z", reason=""), "before the start"),
     ("bad/status", "asleep", "online or offline"),
     ("bad/gossip", minute(1), "unknown kind"),
     ("bad/minute/more", minute(1), "topic"),

@@ -85,6 +85,13 @@ def test_the_views_equal_the_reporter(url, tmp_path, zone, periods, start):
         np.testing.assert_allclose(got_db, wanted_db, atol=0.011)
 
 
+def test_a_station_with_no_zone_has_hours_but_no_dates(url):
+    deliver(url, "lab", [("minute", {"time": "2026-05-14T10:20:00Z", "seq": 1, "LAeq": 50})])
+    (hour,) = query(url, "SELECT * FROM noise.hourly")
+    assert (hour["time"].timestamp(), hour["laeq"]) == (utc("2026-05-14T10:00"), pytest.approx(50))
+    assert query(url, "SELECT * FROM noise.daily") == []
+
+
 def test_grafanas_queries_give_the_known_levels(url, tmp_path):
     start_s = utc("2026-05-14T07:00")
     with new_station(tmp_path / "north.db", territory="dwellings") as station:
