@@ -1,5 +1,6 @@
 """The dashboard's routes. docs/dashboard.md describes them."""
 
+import re
 import threading
 import time
 from collections.abc import Callable, Collection
@@ -20,7 +21,6 @@ from drivers.times import EARLIEST_YEAR, LATEST_YEAR, format_time, parse_time
 from dsp.events import Direction, Kind
 from dsp.intervals import flag_names
 from station import __version__, report
-from station.monitoring.days import day_results
 from station.monitoring.measured import zone_of
 from station.mqtt.payloads import OCTAVE_KEYS, THIRD_KEYS, bands_of
 from station.report.language import Language
@@ -62,7 +62,10 @@ class _Call:
     @property
     def number(self) -> int:
         """The id in the path."""
-        return min(int(self.request.path_params["number"]), 2**63 - 1)
+        text = self.request.path_params["number"]
+        if not re.fullmatch(r"-?[0-9]{1,18}", text):
+            raise HTTPException(404, "an id is a whole number of up to 18 digits")
+        return int(text)
 
     def span(self) -> tuple[float | None, float | None]:
         # The + of an offset arrives as a space from whoever forgets to escape it.
@@ -153,7 +156,7 @@ def _levels(call: _Call) -> Json:
 
 
 def _days(call: _Call) -> Json:
-    return day_results(call.store, *call.dates())
+    return results.days(call.store, *call.dates())
 
 
 def _events(call: _Call) -> Json:
@@ -214,11 +217,11 @@ _STATION_ROUTES: tuple[tuple[str, str, _Handler], ...] = (
     ("GET", "/levels", _levels),
     ("GET", "/days", _days),
     ("GET", "/events", _events),
-    ("POST", "/events/{number:int}/correction", _correct),
-    ("DELETE", "/events/{number:int}/correction", _undo_correction),
+    ("POST", "/events/{number}/correction", _correct),
+    ("DELETE", "/events/{number}/correction", _undo_correction),
     ("GET", "/exclusions", _exclusions),
     ("POST", "/exclusions", _exclude),
-    ("DELETE", "/exclusions/{number:int}", _revoke),
+    ("DELETE", "/exclusions/{number}", _revoke),
     ("GET", "/health", _health),
     ("GET", "/report", _report),
 )

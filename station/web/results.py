@@ -43,6 +43,7 @@ _LONGEST_WITH_PERIODS_S = 32 * _DAY_S
 _LONGEST_WITH_DETAIL_S = 93 * _DAY_S  # spectra and percentiles take five times as long to sum
 _MOST_EVENTS_MARKED = 300
 _LATEST = 50  # of calibrations, gaps and alerts
+_DECIMALS = 6  # the page rounds to 0.1 dB, and 54.649 must not get there by way of 54.65
 
 
 def _limits(site: Site) -> dict[str, float] | None:
@@ -60,16 +61,28 @@ def _dates(site: Site, span_s: tuple[float, float]) -> tuple[date, date]:
     return first, last
 
 
+def _is_simulated(store: Store) -> bool:
+    flags = store.value("SELECT flags FROM minutes ORDER BY time_us DESC LIMIT 1") or 0
+    return bool(flags & Flag.SIMULATED)
+
+
+def _missing_records(store: Store) -> int | None:
+    """Of a collector's copy, how many of the station's records have not come."""
+    ledger = store.setting("ledger")
+    return Ledger.load(ledger).missing if ledger else None
+
+
 def describe(store: Store) -> Json:
     site, span_s = read_site(store), extent(store)
     zone = zone_of(site)
-    flags = store.value("SELECT flags FROM minutes ORDER BY time_us DESC LIMIT 1") or 0
     first_data, last_data = (format_time(t, zone) for t in span_s) if span_s else (None, None)
-    first_date, last_date = map(str, _dates(site, span_s)) if span_s else (None, None)
+    first_date, last_date = map(str, _dates(site, span_s)) if span_s and site.zone else (None, None)
     return site.model_dump(mode="json") | {
         "timezone": site.timezone or "UTC",
+        "timezone_known": site.timezone is not None,
         "limits": _limits(site),
-        "simulated": bool(flags & Flag.SIMULATED),
+        "simulated": _is_simulated(store),
+        "missing_records": _missing_records(store),
         "first_data": first_data,
         "last_data": last_data,
         "first_date": first_date,
@@ -78,22 +91,26 @@ def describe(store: Store) -> Json:
     }
 
 
+def days(store: Store, first: date | None, last: date | None) -> Json:
+    return day_results(store, first, last, _DECIMALS)
+
+
 def week_in_brief(store: Store) -> Json:
-    """The overview's row: the last seven dates of data, less one that is still running."""
+    """The overview's row: the last seven dates of data, or the seven before an unfinished one."""
     site, span_s = read_site(store), extent(store)
     row = {name: getattr(site, name) for name in ("name", "address", "latitude", "longitude")}
     row["limit"] = (_limits(site) or {}).get("Lden")
-    if span_s is None:
+    row["timezone_known"] = site.timezone is not None
+    row |= {"Lden": None, "coverage": None, "complete": False, "simulated": _is_simulated(store)}
+    row["last_data_s"] = span_s and span_s[1]
+    if span_s is None or site.zone is None:
         return row
     first, last = _dates(site, span_s)
-    if last > first and period_at(span_s[1], zone_of(site), site.periods).date == last:
+    if (last - first).days >= 7 and period_at(span_s[1], site.zone, site.periods).date == last:
         last -= timedelta(days=1)
-    week = day_results(store, last - timedelta(days=6), last)["overall"]
-    return row | {
-        **{name: week[name] for name in ("Lden", "coverage", "complete")},
-        "simulated": "simulated" in week["flags"],
-        "last_data_s": span_s[1],
-    }
+    week = days(store, last - timedelta(days=6), last)["overall"]
+    row["simulated"] = "simulated" in week["flags"]
+    return row | {name: week[name] for name in ("Lden", "coverage", "complete")}
 
 
 def level_history(store: Store, start_s: float, end_s: float, points: int) -> Json:
@@ -117,7 +134,7 @@ def level_history(store: Store, start_s: float, end_s: float, points: int) -> Js
 
     events = read_events(store, start_s, end_s, limit=_MOST_EVENTS_MARKED + 1)
     periods = []
-    if end_s - start_s <= _LONGEST_WITH_PERIODS_S:
+    if site.zone and end_s - start_s <= _LONGEST_WITH_PERIODS_S:
         of_dates = period_spans(*_dates(site, (start_s, end_s)), zone, site.periods)
         periods = [p for p in of_dates if p.start_s < end_s and p.end_s > start_s]
     return {
@@ -174,7 +191,7 @@ def _summary(summary: Summary) -> Json:
         "duration_s": round(float(levels.duration_s[0]), 3),
         "coverage": round(float(summary.coverage[0]), 6),
         "flags": flag_names(int(levels.flags[0])),
-        **{name: finite_or_none(levels.level(name)[0], 2) for name in QUANTITIES},
+        **{name: finite_or_none(levels.level(name)[0], _DECIMALS) for name in QUANTITIES},
         **{f"LA{share}": finite_or_none(summary.exceeded_db(share)[0], 2) for share in PERCENTS},
         "third_octave": bands(THIRD_OCTAVES_HZ, levels.wide("third_octave_db")),
         "octave": bands(OCTAVES_HZ, levels.octaves()),
@@ -212,11 +229,10 @@ def health_report(store: Store, running_health: Json | None) -> Json:
     alerts = store.execute(
         "SELECT body FROM alerts ORDER BY time_us DESC, id DESC LIMIT ?", _LATEST
     )
-    ledger = store.setting("ledger")
     uses = read_instruments(store, span_s[1] - 0.01 if span_s else FIRST_S, LAST_S)
     return {
         "health": running_health or read_health(store),
-        "missing_records": ledger and Ledger.load(ledger).missing,
+        "missing_records": _missing_records(store),
         "instrument": (
             asdict(uses[-1].instrument) | {"software_version": uses[-1].software_version}
             if uses

@@ -10,6 +10,7 @@ import { showLive } from "./live.js";
 import { showOverview } from "./overview.js";
 import { link, stateBadge } from "./parts.js";
 import { showReports } from "./reports.js";
+import { NO_ZONE_NOTE } from "./words.js";
 
 const VIEWS = {
   live: [t("Live", "Сейчас"), showLive],
@@ -67,6 +68,10 @@ function heading(station, view) {
         h("h1", null, station.name ?? station.id), state,
         station.simulated && badge(t("Simulated data", "Смоделированные данные"), "warn")),
       h("p", { class: "muted" }, [station.name && station.id, station.address, station.timezone].filter(Boolean).join(" · "))),
+    station.last_data && !station.timezone_known && h("p", { class: "notice warn" }, NO_ZONE_NOTE),
+    station.missing_records > 0 && h("p", { class: "notice warn" }, t(
+      `Records that have yet to come from the station: ${station.missing_records}. Results may change.`,
+      `От станции ещё не получено записей: ${station.missing_records}. Результаты могут измениться.`)),
     h("nav", { class: "tabs" }, Object.entries(VIEWS).map(([key, [label]]) =>
       h("a", { href: link(station, key), "aria-current": key === view && "page" }, label))),
   ];

@@ -3,7 +3,7 @@ import { get } from "/static/api.js";
 import { card, fill, h } from "/static/dom.js";
 import { locale, number, rounded, t } from "/static/language.js";
 import { DAY_S, formatTime, fromWall, toIso } from "/static/time.js";
-import { empty, key, link, percent, periodStats, quantity } from "./parts.js";
+import { key, link, noDates, percent, periodStats, quantity } from "./parts.js";
 import { DBA, MEASURED_NOTE } from "./words.js";
 
 const QUANTITIES = ["Lden", "Lday", "Levening", "Lnight"];
@@ -15,14 +15,14 @@ const isoDate = (year, month, day) => new Date(Date.UTC(year, month, day)).toISO
 
 function dayCell(station, date, day, name) {
   const numeral = h("small", null, Number(date.slice(8)));
-  if (day?.[name] == null) return h("span", { class: "day" }, numeral);
+  if (!day?.measured_s) return h("span", { class: "day" }, numeral);
   const dayStart = Date.parse(date) / 1000 + station.periods[0] * 3600;
   const [from, to] = [dayStart, dayStart + DAY_S].map((wall) => toIso(fromWall(wall, station.timezone)));
   const over = day.complete && rounded(day[name]) > (station.limits?.[name] ?? Infinity);
   const title = [formatTime(`${date}T12:00Z`, "UTC", "date"), ...QUANTITIES.map((each) => `${each} ${number(day[each])}`),
     `${t("Coverage", "Полнота")} ${percent(day.coverage)}`].join("\n");
   return h("a", {
-    class: `day ${levelClass(day[name])} ${day.complete ? "" : "incomplete"} ${over ? "over" : ""}`,
+    class: `day ${day[name] == null ? "" : levelClass(day[name])} ${day.complete ? "" : "incomplete"} ${over ? "over" : ""}`,
     href: link(station, "history", { from, to }), title, "data-date": date,
   }, numeral, h("b", null, number(day[name])));
 }
@@ -40,7 +40,7 @@ function monthGrid(station, year, month, days, name) {
 }
 
 export async function showCalendar(root, visit, station, parameters) {
-  if (!station.last_date) return root.append(card(null, empty(t("No data yet.", "Данных пока нет."))));
+  if (!station.last_date) return root.append(noDates(station));
   const name = QUANTITIES.includes(parameters.level) ? parameters.level : "Lden";
   const back = Math.max(Number.parseInt(parameters.back, 10) || 0, 0);
   const [lastYear, lastMonth] = station.last_date.split("-").map(Number);

@@ -17,6 +17,12 @@ const amount = (value, decimals, unit) => (value == null ? null : `${number(valu
 const facts = (rows) =>
   h("dl", null, rows.filter(([, value]) => value != null).map(([name, value]) => [h("dt", null, name), h("dd", null, value)]));
 
+/** Another sender may put any text here. */
+function dueDate(text) {
+  const noon = toSeconds(`${text}T12:00Z`);
+  return Number.isNaN(noon) ? text : formatTime(noon, "UTC", "date");
+}
+
 function healthFacts({ health, missing_records: missing }, zone) {
   if (!health) return empty(t("The station has not reported its health.", "Станция не сообщала о своём состоянии."));
   return facts([
@@ -31,7 +37,7 @@ function healthFacts({ health, missing_records: missing }, zone) {
     [t("Running for", "Время работы"), health.uptime_s == null ? null : formatDuration(health.uptime_s)],
     [t("Lost since the start", "Потеряно с запуска"), health.lost_s == null ? null : formatDuration(health.lost_s)],
     [t("Processor", "Процессор"), amount(health.temperature_c, 0, "°C")],
-    [t("Next calibration", "Следующая калибровка"), health.calibration_due && formatTime(`${health.calibration_due}T12:00Z`, "UTC", "date")],
+    [t("Next calibration", "Следующая калибровка"), dueDate(health.calibration_due)],
   ]);
 }
 

@@ -72,7 +72,7 @@ export async function showLive(root, visit, station) {
   visit.every(20, async () => {
     const { last_date: date } = await get(station.api);
     const [days, latest] = await Promise.all([
-      get(`${station.api}/days`, { from: date, to: date }), get(`${station.api}/events`, { limit: 5 })]);
+      date && get(`${station.api}/days`, { from: date, to: date }), get(`${station.api}/events`, { limit: 5 })]);
     today.hidden = !date;
     if (date) {
       fill(today, h("h2", null, `${t("Day and night of", "Сутки")} ${formatTime(`${date}T12:00Z`, "UTC", "date")}`),

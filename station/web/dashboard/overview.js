@@ -26,6 +26,7 @@ function stationTable(stations, now) {
     {
       label: t("Station", "Станция"), class: "free-text",
       cell: (station) => [h("a", { href: link(station) }, title(station)), " ", station.simulated && badge(t("simulated", "модель"), "warn"),
+        station.last_data && station.timezone_known === false && badge(t("no time zone", "нет часового пояса"), "warn"),
         h("div", { class: "muted wide-only" }, station.error ?? station.address)],
     },
     { label: t("State", "Состояние"), cell: (station) => [stateBadge(station.state), h("div", { class: "muted narrow-only" }, age(station))] },

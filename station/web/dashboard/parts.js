@@ -1,6 +1,6 @@
 // Pieces that several views share.
 import { withQuery } from "/static/api.js";
-import { badge, h, stat, toast } from "/static/dom.js";
+import { badge, card, h, stat, toast } from "/static/dom.js";
 import { number, rounded, t } from "/static/language.js";
 import { DBA, PERIODS, word } from "./words.js";
 
@@ -8,6 +8,10 @@ export const link = (station, view = "", parameters = {}) =>
   withQuery(`#/${encodeURIComponent(station.id)}/${view}`, parameters);
 
 export const empty = (text) => h("p", { class: "empty" }, text);
+
+/** In place of a view that needs dates. */
+export const noDates = (station) =>
+  card(null, empty(station.last_data ? t("This needs the time zone.", "Нужен часовой пояс.") : t("No data yet.", "Данных пока нет.")));
 
 export const quantity = (name) => h("span", null, "L", h("sub", null, name.slice(1)));
 

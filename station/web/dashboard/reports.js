@@ -3,7 +3,7 @@ import { save } from "/static/api.js";
 import { card, field, h, select } from "/static/dom.js";
 import { language, t } from "/static/language.js";
 import { DAY_S, toIso } from "/static/time.js";
-import { attempt, empty } from "./parts.js";
+import { attempt, noDates } from "./parts.js";
 
 const TYPES = [
   ["periods", t("Day, evening, night and Lden", "День, вечер, ночь и Lden")],
@@ -13,7 +13,7 @@ const TYPES = [
 ];
 
 export function showReports(root, visit, station) {
-  if (!station.last_date) return root.append(card(null, empty(t("No data yet.", "Данных пока нет."))));
+  if (!station.last_date) return root.append(noDates(station));
   const monthAgo = toIso(Date.parse(station.last_date) / 1000 - 29 * DAY_S).slice(0, 10);
   const controls = {
     type: select(TYPES, "periods"),

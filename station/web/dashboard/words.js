@@ -84,6 +84,10 @@ export const faultTitle = (name) => t("", Object.hasOwn(FAULTS_RU, name) ? `${FA
 
 export const word = (key) => (Object.hasOwn(WORDS, key) ? WORDS[key] : key ?? "–");
 
+export const NO_ZONE_NOTE = t(
+  "The station's time zone is not known. Times are UTC, and there are no periods, Lden or reports. Give --timezone to station collect or station import.",
+  "Часовой пояс станции неизвестен. Время указано по UTC; периоды, Lden и отчёты недоступны. Укажите --timezone в station collect или station import.");
+
 export const MEASURED_NOTE = t(
   "Measured levels. The verdict, with corrections and uncertainty, is in the report.",
   "Измеренные уровни. Заключение с учётом коррекций и неопределённости приводится в отчёте.");

@@ -10,7 +10,7 @@ from station.web import catalog
 from station.web.api import create_dashboard
 from station.web.guard import Access
 from tests.support.dashboard import MARKUP, START_S, make_known_station
-from tests.support.network import new_station
+from tests.support.network import add_levels, new_station
 from tests.support.services import wait_until
 
 NORTH = "/api/stations/north"
@@ -69,8 +69,45 @@ def test_days_are_the_reporters(web, cli, tmp_path):
     days = get(web, "/days")["days"]
     assert [day["Lden"] for day in days] == [60, None, None]
     reported = cli.json("report", "periods", "--db", tmp_path / "north.db")
-    assert get(web, "/days")["overall"]["Lden"] == reported["overall"]["Lden"]
+    assert round(get(web, "/days")["overall"]["Lden"], 2) == reported["overall"]["Lden"]
     assert [day["date"] for day in get(web, "/days", to="2026-05-14")["days"]] == ["2026-05-14"]
+
+
+def overview_row(web):
+    return wait_until(lambda: not (o := web.get("/api/stations").json())["pending"] and o)[
+        "stations"
+    ][0]
+
+
+def test_with_no_time_zone_there_are_levels_but_no_periods(tmp_path):
+    with new_station(tmp_path / "north.db", timezone=None) as store:
+        add_levels(store, START_S, [60] * 24, step_s=3600)
+    web = client(tmp_path / "north.db")
+    refused = web.get(f"{NORTH}/days")
+    assert (refused.status_code, "--timezone" in refused.json()["error"]) == (400, True)
+    levels, station, row = get(web, "/levels"), get(web, ""), overview_row(web)
+    assert (levels["summary"]["LAeq"], levels["periods"]) == (60, [])
+    assert (station["timezone_known"], station["last_date"]) == (False, None)
+    assert (row["timezone_known"], row["Lden"]) == (False, None)
+
+
+@pytest.mark.parametrize(("day_count", "coverage"), [(1, 1 / 7), (8, 1)])
+def test_the_overview_has_the_lden_of_a_log_from_midnight_to_midnight(
+    tmp_path, day_count, coverage
+):
+    with new_station(tmp_path / "north.db", timezone="Europe/Moscow") as store:
+        hours_db = [50] * 7 + [60] * 12 + [55] * 4 + [50]
+        add_levels(store, START_S - 7 * 3600, hours_db * day_count, step_s=3600)
+    row = overview_row(client(tmp_path / "north.db"))
+    assert (row["Lden"], row["coverage"]) == pytest.approx((60, coverage), abs=1e-3)
+
+
+def test_levels_are_left_for_the_page_to_round(tmp_path):
+    with new_station(tmp_path / "north.db", timezone="Europe/Moscow") as store:
+        add_levels(store, START_S, [54.64, 54.65, 54.65])  # the report shows 54.6
+    web = client(tmp_path / "north.db")
+    for level_db in (get(web, "/days")["overall"]["Lday"], get(web, "/levels")["summary"]["LAeq"]):
+        assert level_db == pytest.approx(54.6467, abs=1e-4)
 
 
 def test_an_exclusion_changes_results_until_it_is_taken_back(web):
@@ -123,10 +160,11 @@ def test_bad_requests_get_a_message_that_names_the_fault(web):
         ("/exclusions", {"start": "2026-05-15", "end": "2026-05-14", "reason": "x"}, "after"),
         (f"/events/{START_S}000/correction", {"colour": "red"}, "colour"),
         (f"/events/{START_S}000/correction", {}, "at least one"),
-        (f"/events/{'9' * 30}/correction", {"kind": "tram"}, "no event"),
+        (f"/events/{'9' * 18}/correction", {"kind": "tram"}, "no event"),
     ]:
         response = web.post(NORTH + path, json=body)
         assert (response.status_code, word in response.json()["error"]) == (400, True), body
+    assert web.request("DELETE", f"{NORTH}/exclusions/{'9' * 5000}", json={}).status_code == 404
 
 
 def test_read_only_allows_no_change(tmp_path):
@@ -161,7 +199,9 @@ def test_the_overview_shows_each_stations_state(tmp_path):
         "north": "offline",
         **{name: name for name in ("ok", "fault", "silent", "unreadable")},
     }
-    assert [rows["north"][key] for key in ("Lden", "limit", "complete")] == [60, 55, False]
+    # With the ten minutes of 16 May, the day's energy is (720 × 10^6 + 10 × 5.5 × 10^5) / 730.
+    assert rows["north"]["Lden"] == pytest.approx(59.9866, abs=1e-4)
+    assert (rows["north"]["limit"], rows["north"]["complete"]) == (55, False)
     assert (rows["ok"]["LAeq"], overview["collector"]["set_aside"]) == (61.5, 3)
     for name in ("nobody", "..%2Foutside", "..%5Coutside", "%00", "x" * 5000):
         assert web.get(f"/api/stations/{name}").status_code == 404

@@ -3,10 +3,15 @@
 # ruff: noqa: F811
 
 import re
+from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
 
+from station.collector.folder import Folder
+from station.collector.sink import Delivery
+from station.mqtt.records import parse_record
+from station.store.health import write_health
 from tests.support.browser import PHONE, browser, page, watched_page  # noqa: F401
 from tests.support.dashboard import MARKUP, START_S, make_known_station
 from tests.support.network import Dashboard, add_levels, new_station
@@ -23,6 +28,12 @@ def url(tmp_path_factory):
     new_station(folder / "пусто.db").close()
     with new_station(folder / "offset.db", timezone="UTC+05:30") as store:
         add_levels(store, START_S, [50] * 10)
+    with new_station(folder / "nowhere.db", timezone=None) as store:
+        add_levels(store, START_S, [50] * 10)
+        write_health(store, {"time": "2026-05-14T04:10:00Z", "calibration_due": MARKUP})
+    minute = b'{"time": "2026-05-14T04:00:00Z", "uid": "a", "seq": 8, "LAeq": 50}'
+    with closing(Folder(folder, "UTC")) as sink:
+        sink.write([Delivery("holes", [parse_record("minute", minute)], 0)])
     with Dashboard("--dir", folder) as dashboard:
         yield dashboard.url
 
@@ -69,6 +80,7 @@ def test_the_calendar_leads_to_a_date_in_the_stations_zone_and_zooms(browser, ur
         page.goto(f"{url}/#/north/calendar")
         expect(page.locator("h1")).to_have_text(MARKUP)
         expect(page.locator(".day.over b")).to_have_text("60.0")
+        expect(page.locator("a.day b")).to_have_text(["60.0", "–"])  # 16 May has no night
         page.click("[data-date='2026-05-14']")
         expect(page.locator(".range")).to_have_text("14 May 2026, 07:00 – 15 May 2026, 07:00")
         # 10 lg((12 × 10^6 + 4 × 10^5.5 + 8 × 10^5) / 24)
@@ -79,6 +91,24 @@ def test_the_calendar_leads_to_a_date_in_the_stations_zone_and_zooms(browser, ur
         expect(page.locator("#summary strong").first).to_have_text("57.7")
         page.goto(f"{url}/#/offset/history")
         expect(page.locator(".range")).to_contain_text("14 May 2026, 09:30:00")
+
+
+def test_a_station_that_tells_little_is_shown_without_guesses(page, url):
+    page.goto(url)
+    expect(page.locator("tr", has_text="nowhere")).to_contain_text("no time zone")
+    for view, words in {
+        "live": "Latest events",
+        "calendar": "This needs the time zone",
+        "health": MARKUP,
+    }.items():
+        page.goto(f"{url}/#/nowhere/{view}")
+        expect(page.locator("main")).to_contain_text(words)
+        expect(page.locator("main .notice")).to_contain_text("Times are UTC")
+
+
+def test_a_copy_with_holes_says_so(page, url):
+    page.goto(f"{url}/#/holes/calendar")
+    expect(page.locator("main .notice")).to_contain_text("yet to come from the station: 7.")
 
 
 def test_a_span_is_excluded_by_dragging_and_taken_back(page, url):
