@@ -10,7 +10,7 @@ ENTRY_POINT_GROUP = "noise_station.drivers"
 # Each module holds one driver class, and is imported only when it is used.
 _BUILT_IN = {
     "input": {
-        "microphone": "drivers.microphone",
+        "microphone": "drivers.microphone.driver",
         "file": "drivers.file",
         "simulator": "drivers.simulator",
         "nti-xl2": "drivers.meters.nti_xl2",

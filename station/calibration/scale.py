@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from drivers.mic_response import MicrophoneFile, read_microphone_file
+from drivers.microphone.response import MicrophoneFile, read_microphone_file
 from drivers.readings import Instrument
 from station.config.calibration import CalibrationSettings
 from station.store.calibrations import Calibration

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from drivers.microphone import BLANK
-from drivers.mixer import AUTOMATIC_GAIN_ON
+from drivers.microphone.driver import BLANK
+from drivers.microphone.mixer import AUTOMATIC_GAIN_ON
 from drivers.readings import Gap, Instrument
 from drivers.times import format_time
 from dsp.intervals import Intervals

@@ -11,7 +11,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.file import open_recording
-from drivers.mic_response import read_microphone_file
+from drivers.microphone.response import read_microphone_file
 from drivers.readings import AudioBlock, Instrument, Reading
 from drivers.recording import Findings, Hints, Recording
 from drivers.times import format_time, zone_name

@@ -5,9 +5,9 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from drivers.audio_devices import list_inputs
 from drivers.errors import DeviceLost, InputError
 from drivers.meters import gm1356, svantek, ws1361
+from drivers.microphone.devices import list_inputs
 from drivers.transports.serial_port import FoundPort, UsbAddress, find_ports, permission_mend
 from drivers.transports.usb_device import find_usb_devices
 from station.doctor.findings import Finding

@@ -72,7 +72,7 @@ def main():
         usage = station_usage("predict", "map", write_scenario(folder), *outputs)
     print(f"2 by 2 km on a 10 m grid with 500 buildings: {usage} (goal: {GOAL_S} s)")
     # Several cores beat the processor time, and a busy machine stretches the clock's.
-    sys.exit(int(min(usage.seconds, usage.cpu_s) > GOAL_S))
+    sys.exit(int(usage.seconds > GOAL_S))
 
 
 if __name__ == "__main__":

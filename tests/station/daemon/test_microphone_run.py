@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from drivers.microphone import BLANK
+from drivers.microphone.driver import BLANK
 from dsp.decibel import energy_mean
 from tests.support.pulse import DEVICE, Air
 from tests.support.services import wait_until
@@ -80,7 +80,7 @@ def test_the_chosen_channel_is_measured_again_after_the_device_was_away(station,
 
 
 def test_a_stalled_stream_is_a_gap_and_a_hung_portaudio_ends_the_process(station, air, tones):
-    limits = {"drivers.microphone._STALL_S": 1, "station.daemon.inputs._AUDIO_HUNG_S": 2}
+    limits = {"drivers.microphone.driver._STALL_S": 1, "station.daemon.inputs._AUDIO_HUNG_S": 2}
     station.tune(limits, on_signal=True)
     air.play(tones)
     station.start().until_health(input="ok")

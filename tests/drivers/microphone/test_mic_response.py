@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from drivers.mic_response import parse_microphone_file, read_microphone_file
+from drivers.microphone.response import parse_microphone_file, read_microphone_file
 from dsp.meter import Meter
 from tests.support.signals import FULL_SCALE_DB, RATE_HZ, tone
 

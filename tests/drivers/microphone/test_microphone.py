@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers import audio_devices
-from drivers.audio_devices import AudioInput, choose_input
 from drivers.errors import DeviceLost, InputError
-from drivers.microphone import (
+from drivers.microphone import devices
+from drivers.microphone.devices import AudioInput, choose_input
+from drivers.microphone.driver import (
     BLANK,
     LOST_SAMPLES,
     Microphone,
@@ -17,9 +17,9 @@ from drivers.microphone import (
     _Captured,
     _Timeline,
 )
-from drivers.mixer import parse_gain
+from drivers.microphone.mixer import parse_gain
+from drivers.microphone.sample_clock import SampleClock
 from drivers.readings import AudioBlock, Gap
-from drivers.sample_clock import SampleClock
 
 UMIK = "UMIK-1 Gain: 18dB: USB Audio"
 
@@ -54,7 +54,7 @@ def test_windows_lists_one_microphone_several_times():
 )
 def test_an_unplugged_microphone_is_not_replaced_by_a_similar_one(monkeypatch, name, before, after):
     listings = iter([inputs(*before), inputs(*after)])
-    monkeypatch.setattr(audio_devices, "list_inputs", lambda: next(listings))
+    monkeypatch.setattr(devices, "list_inputs", lambda: next(listings))
     microphone = Microphone(MicrophoneOptions(device=name))
     assert microphone._find().name == before[0]
     with pytest.raises(DeviceLost):

@@ -11,12 +11,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from drivers import audio_devices, mixer
-from drivers.audio_devices import AudioInput
 from drivers.base import Clock, Delivers, Driver, Settings
 from drivers.errors import DeviceLost, InputError
+from drivers.microphone import devices, mixer
+from drivers.microphone.devices import AudioInput
+from drivers.microphone.sample_clock import SampleClock
 from drivers.readings import AudioBlock, Gap, Instrument, Reading
-from drivers.sample_clock import SampleClock
 from dsp.arrays import Floats
 
 _log = logging.getLogger(__name__)
@@ -118,10 +118,10 @@ class Microphone(Driver[MicrophoneOptions]):
         )
 
     def _find(self) -> AudioInput:
-        inputs = audio_devices.list_inputs()
+        inputs = devices.list_inputs()
         if self._first is None:
-            self._first = audio_devices.choose_input(self.options.device, inputs)
-            self._has_twin = len(audio_devices.matching_inputs(self._first.name, inputs)) > 1
+            self._first = devices.choose_input(self.options.device, inputs)
+            self._has_twin = len(devices.matching_inputs(self._first.name, inputs)) > 1
             if self._first.name in _SYSTEM_DEFAULTS:
                 _log.warning(
                     'The input "%s" is whichever microphone the system picks, at a volume that '
@@ -134,8 +134,8 @@ class Microphone(Driver[MicrophoneOptions]):
         if self._has_twin:
             same = [device for device in same if device.name == self._first.name]
         if not same:
-            raise audio_devices.absent(self._first.stable_name, inputs)
-        return audio_devices.choose_input(self._first.name, same)
+            raise devices.absent(self._first.stable_name, inputs)
+        return devices.choose_input(self._first.name, same)
 
     def _columns(self, device: AudioInput) -> list[int]:
         first, second = self.options.channel, self.options.second_channel
@@ -150,7 +150,7 @@ class Microphone(Driver[MicrophoneOptions]):
         return [first - 1] if second in (None, first) else [first - 1, (second or 0) - 1]
 
     def _sample_rate(self, device: AudioInput, channels: int) -> int:
-        sounddevice = audio_devices.portaudio()
+        sounddevice = devices.portaudio()
         wanted_hz = self.options.sample_rate
         try:
             sounddevice.check_input_settings(
@@ -179,7 +179,7 @@ def _cannot_open(device: AudioInput, error: Exception) -> DeviceLost:
 def _capture(
     device: AudioInput, columns: list[int], rate_hz: int, clock: Clock
 ) -> Iterator[queue.Queue[_Captured]]:
-    sounddevice = audio_devices.portaudio()
+    sounddevice = devices.portaudio()
     captured: queue.Queue[_Captured] = queue.Queue(_QUEUED_BLOCKS)
     dropped = False
 

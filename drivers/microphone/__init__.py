@@ -1,0 +1,1 @@
+"""Microphones through PortAudio: finding them, their clock and gain, and their response files."""
