@@ -56,6 +56,8 @@ def _syntax_hint(text: str, message: str) -> str:
     """The line itself is not quoted, as it may hold a password."""
     place = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if "\u00a0" in line:
+        return "The line holds a no-break space, as copied text does. Type its spaces again."
     if "\\" in line:
         return "Put a Windows path in single quotes, or write it with forward slashes."
     if re.search(r"=\s*-?\d+,\d", line):

@@ -50,6 +50,7 @@ def test_any_usual_encoding_reads_alike(tmp_path, encoding):
         ("[input]", "[site]\ndistanse = 25\n[input]", "site.distanse. Did you mean distance?"),
         ("[input]", "[site]\ndistance = 7,5\n[input]", "decimal point"),
         ("[input]", "[site]\nperiods = [7, 23, 19]\n[input]", "site.periods: give the hours"),
+        ("id = ", "id =\u00a0", "no-break space"),
         ('"file"', '"nti-xl"', "Did you mean nti-xl2?"),
         ("Europe/Moscow", "Moscow", "Did you mean Europe/Moscow?"),
         ('"north"', '"north/#"', "station.id: use up to 64 letters"),
