@@ -76,7 +76,7 @@ def copy_days(store, days):
 
 def cpu_s(job):
     times = []
-    for _ in range(2):
+    for _ in range(5):
         begun = time.process_time()
         job()
         times.append(time.process_time() - begun)
