@@ -73,7 +73,7 @@ class Store:
     def _connect(self, mode: str) -> sqlite3.Connection:
         uri = f"{self.path.absolute().as_uri()}?{mode}"
         return sqlite3.connect(
-            uri, _BUSY_TIMEOUT_S, uri=True, isolation_level=None, check_same_thread=False
+            uri, timeout=_BUSY_TIMEOUT_S, uri=True, isolation_level=None, check_same_thread=False
         )
 
     def _version(self, connection: sqlite3.Connection, create: bool) -> int:

@@ -1,20 +1,19 @@
 """Reading back what the renderers wrote."""
 
 import io
-import shutil
 import subprocess
 from html.parser import HTMLParser
 
 import docx
 import openpyxl
-import pytest
+
+from tests.support.services import require
 
 
 def pdf_pages(data):
-    if not shutil.which("pdftotext"):
-        pytest.skip("needs pdftotext (poppler-utils)")
+    program = require("pdftotext", "poppler-utils")
     result = subprocess.run(
-        ["pdftotext", "-layout", "-", "-"], input=data, capture_output=True, check=True
+        [program, "-layout", "-", "-"], input=data, capture_output=True, check=True
     )
     return result.stdout.decode().replace("\u200b", "").split("\f")[:-1]
 
