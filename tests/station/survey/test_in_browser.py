@@ -128,7 +128,8 @@ def test_road_survey_survives_a_kill(page, tmp_path):
         expect(page.locator("dialog")).to_have_count(0)
 
         go_on(page, "after")
-        last_s = time.time() + 1
+        # The 10 s before a calibrator's tone do not count, and this survey is shorter than that.
+        last_s = time.time() + 11
         survey.until(
             lambda: survey.value("SELECT max(time_us) FROM intervals") > last_s * 1e6, "it"
         )
