@@ -53,9 +53,11 @@ def _decibels(hundredths: Floats | Ints) -> Floats:
 
 def as_stored(intervals: Intervals) -> Intervals:
     """The intervals as they will read back."""
+    # The edges are rounded and not the lengths, so that intervals which touch still do.
+    starts_us = to_us(intervals.start_s)
     return Intervals(
-        to_us(intervals.start_s) / 1e6,
-        to_us(intervals.duration_s) / 1e6,
+        starts_us / 1e6,
+        (to_us(intervals.end_s) - starts_us) / 1e6,
         intervals.flags,
         {name: _decibels(_hundredths(values)) for name, values in intervals.levels_db.items()},
         **{

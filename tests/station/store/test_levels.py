@@ -196,3 +196,11 @@ def test_data_put_into_a_hole_does_not_claim_what_follows(store):
         note_instrument(store, Instrument("file", model), T0 + start_s, T0 + start_s + 10)
     used = [read_instruments(store, T0 + start, T0 + start + 10) for start in (0, 100, 200)]
     assert [[use.instrument.model for use in uses] for uses in used] == [["A"], ["B"], ["A"]]
+
+
+def test_intervals_that_touch_still_do_when_stored(store):
+    edges_s = T0 + np.cumsum(np.random.default_rng(3).uniform(0.9, 1.1, 200))
+    add_intervals(store, Intervals.of(edges_s[:-1], np.diff(edges_s), {"LAeq": 50}))
+    rows = store.execute("SELECT time_us, time_us + duration_us FROM intervals").fetchall()
+    starts_us, ends_us = zip(*rows, strict=True)
+    assert starts_us[1:] == ends_us[:-1]
