@@ -25,7 +25,7 @@ from station.store.event_json import event_json
 from station.store.events import read_events
 from station.store.exclusions import read_exclusions
 from station.store.instruments import read_instruments
-from station.store.intervals import extent, interval_batches
+from station.store.intervals import Span, extent, extent_within, interval_batches
 from station.store.site import read_site
 from station.store.summary import summarise
 
@@ -118,9 +118,6 @@ def _bands(nominal_hz: tuple[float, ...], levels_db: Floats) -> dict[str, float 
     return {band_name(hz): finite_or_none(level_db, 2) for hz, level_db in pairs}
 
 
-Span = tuple[float | None, float | None]
-
-
 @contextmanager
 def open_as_store(
     path: Path, options: ImportOptions, progress: Progress = lambda _: None
@@ -143,12 +140,9 @@ def open_as_store(
 
 
 def analyse(path: Path, store: Store, findings: Findings, span: Span = (None, None)) -> Analysis:
-    stored = extent(store)
-    start_s, end_s = stored or (0.0, 0.0)
-    start_s = start_s if span[0] is None else max(start_s, span[0])
-    end_s = end_s if span[1] is None else min(end_s, span[1])
+    start_s, end_s = extent_within(store, span)
     if end_s <= start_s:
-        mend = " in this span. Change --from or --to" if stored else " yet"
+        mend = " in this span. Change --from or --to" if extent(store) else " yet"
         raise InputError(f"{path} holds no levels{mend}.")
     summary = summarise(store, start_s, end_s, spectra=True, percentiles=True)
     if exclusions := read_exclusions(store, start_s, end_s):

@@ -24,7 +24,7 @@ from station.store.database import Store
 from station.store.event_json import event_json
 from station.store.events import read_events
 from station.store.exclusions import read_exclusions
-from station.store.intervals import extent, interval_batches
+from station.store.intervals import Span, extent, extent_within, interval_batches
 from station.store.minutes import minute_batches
 from station.store.summary import summarise
 
@@ -32,8 +32,6 @@ STEPS_S = {"minute": 60, "quarter-hour": 900, "hour": 3600}
 FORMATS = (".csv", ".xlsx", ".json")
 _MOST_XLSX_ROWS = 1_048_575
 _SPANS_AT_ONCE = 5000
-
-Span = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,7 @@ def export_levels(
     progress: Progress = lambda _: None,
 ) -> Export:
     """Without a step, the finest rows there are; excluded ones are marked and not left out."""
-    first_s, last_s = extent(store) or (0.0, 0.0)
-    start_s = first_s if span[0] is None else max(span[0], first_s)
-    end_s = last_s if span[1] is None else min(span[1], last_s)
+    start_s, end_s = extent_within(store, span)
     columns = ["time", "duration_s", *QUANTITIES, "flags"]
     if bands:
         columns += [f"LZeq_{band_name(hz)}" for hz in THIRD_OCTAVES_HZ]

@@ -14,6 +14,8 @@ from station.store import codec, minutes
 from station.store.codec import FIRST_S, LAST_S, MINUTE_US, to_us
 from station.store.database import Store
 
+Span = tuple[float | None, float | None]  # None leaves that end open
+
 _COLUMNS = ("time_us", "duration_us", "flags", *QUANTITIES, "thirds", "octaves", "history")
 _BATCH_ROWS = 20_000
 _BATCH_MINUTES = 240
@@ -76,6 +78,15 @@ def extent(store: Store) -> tuple[float, float] | None:
         if last is None or last <= last_minute:
             last = last_minute + MINUTE_US
     return None if first is None else (first / 1e6, last / 1e6)
+
+
+def extent_within(store: Store, span: Span) -> tuple[float, float]:
+    """The part of a span that the data reaches over; if there is none, end <= start."""
+    first_s, last_s = extent(store) or (0.0, 0.0)
+    return (
+        first_s if span[0] is None else max(span[0], first_s),
+        last_s if span[1] is None else min(span[1], last_s),
+    )
 
 
 def add_intervals(store: Store, intervals: Intervals, *, skip_overlaps: bool = False) -> Added:
