@@ -48,8 +48,9 @@ def energy_means(levels_db: Floats, weights: Floats, groups: Ints, group_count: 
         means = energy_means(levels_db.ravel(), weights.repeat(width), cells, group_count * width)
         return means.reshape(group_count, width)
     given = ~np.isnan(levels_db) & (weights > 0)
-    weights, groups = weights[given], groups[given]
-    energy = np.bincount(groups, to_energy(levels_db[given]) * weights, group_count)
+    if not given.all():
+        levels_db, weights, groups = levels_db[given], weights[given], groups[given]
+    energy = np.bincount(groups, to_energy(levels_db) * weights, group_count)
     with np.errstate(invalid="ignore"):
         return to_level(energy / np.bincount(groups, weights, group_count))
 

@@ -65,20 +65,34 @@ class Histograms:
         entries = slice(self.offsets[index], self.offsets[index + 1])
         return self.bins[entries], self.time_s[entries]
 
-    def add_up(self, rows: Ints, shares: Floats, groups: Ints, group_count: int) -> "Histograms":
-        """Add a share of each listed row to its group. Each result's bins come in order."""
-        owners, entries = expand_ranges(self.offsets[rows], self.offsets[rows + 1])
-        cells = groups[owners] * BIN_COUNT + self.bins[entries]
-        time_s = self.time_s[entries] * shares[owners]
-        if group_count * BIN_COUNT <= 8 * len(cells):  # counting beats sorting when dense
+    def add_up(
+        self, rows: Ints | slice, shares: Floats | None, groups: Ints, group_count: int
+    ) -> "Histograms":
+        """Add each listed row, or a share of it, to its group. Each result's bins come in order."""
+        firsts, stops = self.offsets[:-1][rows], self.offsets[1:][rows]
+        sizes = stops - firsts
+        entries: Ints | slice
+        if isinstance(rows, slice) and rows.step is None and len(sizes):
+            entries = slice(firsts[0], stops[-1])
+        else:
+            entries = expand_ranges(firsts, stops)[1]
+        bins, time_s = self.bins[entries], self.time_s[entries]
+        if shares is not None:
+            time_s = time_s * shares.repeat(sizes)
+        if not (sizes == 1).all():
+            groups = groups.repeat(sizes)
+        lowest = int(bins.min(initial=BIN_COUNT - 1))
+        width = int(bins.max(initial=lowest)) - lowest + 1
+        cells = groups * width + (bins - lowest)
+        if group_count * width <= 8 * len(cells):  # counting beats sorting when dense
             totals = np.bincount(cells, time_s)
             filled = np.flatnonzero(totals)
             totals = totals[filled]
         else:
             filled, places = np.unique(cells, return_inverse=True)
             totals = np.bincount(places, time_s)
-        counts = np.bincount(filled // BIN_COUNT, minlength=group_count)
-        return Histograms.from_counts(counts, filled % BIN_COUNT, totals.astype(np.float64))
+        counts = np.bincount(filled // width, minlength=group_count)
+        return Histograms.from_counts(counts, filled % width + lowest, totals.astype(np.float64))
 
     def exceeded_db(self, percent: float, min_time_s: Floats) -> Floats:
         """The percentile level LN of each row, in dB: that exceeded for `percent` of its time.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,14 @@ from dsp.intervals import AGGREGATIONS, Aggregation, Flag, Intervals
 
 _SLIVER_S = 1e-3
 _EXTREMES = {Aggregation.MAXIMUM: np.fmax, Aggregation.MINIMUM: np.fmin}
+
+
+class _Split(NamedTuple):
+    """The parts of rows that straddle an edge."""
+
+    shares: Floats
+    has_extremes: Bools
+    spread: Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +42,7 @@ class Summary:
         counts = intervals.flags & Flag.CALIBRATION == 0
         if needs_laeq:
             counts &= ~np.isnan(intervals.level("LAeq"))
-        kept = intervals[counts]
+        kept = intervals if counts.all() else intervals[counts]
         overload_s = np.where(kept.flags & Flag.OVERLOAD, kept.duration_s, 0.0)
         return Summary(kept, kept.end_s, overload_s, Histograms.of(kept) if percentiles else None)
 
@@ -56,7 +65,7 @@ class Summary:
         picked, histograms = np.arange(len(self))[rows], self.histograms
         if histograms is not None:
             count = len(picked)
-            histograms = histograms.add_up(picked, np.ones(count), np.arange(count), count)
+            histograms = histograms.add_up(picked, None, np.arange(count), count)
         return Summary(self.levels[picked], self.end_s[picked], self.overload_s[picked], histograms)
 
     @property
@@ -85,6 +94,9 @@ class Summary:
         """
         starts, ends = (np.atleast_1d(np.asarray(edge, np.float64)) for edge in (start_s, end_s))
         own_starts = self.levels.start_s
+        if (edges := self._unsplit_edges(starts, ends)) is not None:
+            spans = np.repeat(np.arange(len(starts)), np.diff(edges))
+            return self._combine(slice(edges[0], edges[-1]), spans, starts, ends)
         rows, spans = expand_ranges(
             np.searchsorted(ends, own_starts, "right"), np.searchsorted(starts, self.end_s, "left")
         )
@@ -98,7 +110,21 @@ class Summary:
         # A maximum may lie in any real part of a split row, but hardly in a crumb of it.
         has_extremes = (shares >= 0.5) | (inside_s >= 1.0)
         spread = (shares < 1) & (length_s[kept] > 60 + _SLIVER_S)
-        return self._combine(rows, shares, spans, starts, ends, has_extremes, spread)
+        return self._combine(rows, spans, starts, ends, _Split(shares, has_extremes, spread))
+
+    def _unsplit_edges(self, starts_s: Floats, ends_s: Floats) -> Ints | None:
+        """Where each span's rows begin, if the spans take a run of whole rows between them."""
+        own_starts, own_ends = self.levels.start_s, self.end_s
+        if not (len(self) and len(starts_s) and (own_ends - own_starts > _SLIVER_S).all()):
+            return None
+        if not (own_starts[1:] >= own_ends[:-1]).all():
+            return None
+        firsts, stops = own_starts.searchsorted(starts_s), own_starts.searchsorted(ends_s)
+        is_whole = (firsts == own_ends.searchsorted(starts_s, "right")).all()
+        is_whole &= (stops == own_ends.searchsorted(ends_s, "right")).all()
+        return (
+            np.append(firsts, stops[-1]) if is_whole and (firsts[1:] == stops[:-1]).all() else None
+        )
 
     def grouped(self, groups: ArrayLike, group_count: int) -> "Summary":
         """Combine whole rows by a group number each, such as all nights; -1 leaves a row out.
@@ -111,26 +137,33 @@ class Summary:
         starts = np.full(group_count, np.nan)
         np.fmin.at(starts, numbers, own_starts)
         ends = starts + np.bincount(numbers, self.end_s[rows] - own_starts, group_count)
-        every = np.ones(len(rows), np.bool_)
-        return self._combine(rows, np.ones(len(rows)), numbers, starts, ends, every, ~every)
+        return self._combine(rows, numbers, starts, ends)
 
     def _combine(
         self,
-        rows: Ints,
-        shares: Floats,
+        rows: Ints | slice,
         groups: Ints,
         start_s: Floats,
         end_s: Floats,
-        has_extremes: Bools,
-        spread: Bools,
+        split: _Split | None = None,
     ) -> "Summary":
         source, count = self.levels, len(start_s)
-        time_s = source.duration_s[rows] * shares
+        time_s, overload_s = source.duration_s[rows], self.overload_s[rows]
+        own_flags = source.flags[rows]
+        has_extremes: Bools | slice = slice(None)
+        if split:
+            time_s, overload_s = time_s * split.shares, overload_s * split.shares
+            own_flags, has_extremes = (
+                own_flags | split.spread * int(Flag.SPREAD),
+                split.has_extremes,
+            )
 
         def mean(values: Floats | None) -> Floats | None:
             return None if values is None else energy_means(values[rows], time_s, groups, count)
 
         def total(values: Floats) -> Floats:
+            if not values.any():
+                return np.zeros(count)
             return np.bincount(groups, values, count).astype(np.float64)
 
         levels_db = {}
@@ -140,9 +173,11 @@ class Summary:
             else:
                 levels_db[name] = np.full(count, np.nan)
                 extreme = _EXTREMES[AGGREGATIONS[name]]
-                extreme.at(levels_db[name], groups[has_extremes], values[rows[has_extremes]])
+                extreme.at(levels_db[name], groups[has_extremes], values[rows][has_extremes])
         flags = np.zeros(count, np.int64)
-        np.bitwise_or.at(flags, groups, source.flags[rows] | spread * int(Flag.SPREAD))
+        if own_flags.any():
+            np.bitwise_or.at(flags, groups, own_flags)
+        shares = split.shares if split else None
         octaves = None if source.octave_db is None else source.octaves()
         return Summary(
             Intervals(
@@ -154,6 +189,6 @@ class Summary:
                 mean(octaves),
             ),
             end_s,
-            total(self.overload_s[rows] * shares),
+            total(overload_s),
             self.histograms.add_up(rows, shares, groups, count) if self.histograms else None,
         )

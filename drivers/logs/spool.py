@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,17 @@ MAX_CELLS_TO_SORT = 5_000_000
 _BLOCK_ROWS = 20_000
 
 
+class _Block(NamedTuple):
+    position: int
+    row_count: int
+    first_row: Floats
+    varying: list[int]  # only these fields are in the file
+
+
 class Spool:
     def __init__(self, sheet: Sheet) -> None:
         self._sheet, self._file = sheet, tempfile.TemporaryFile()  # noqa: SIM115
-        self._blocks: list[tuple[int, tuple[int, ...]]] = []  # position and shape
+        self._blocks: list[_Block] = []
         self._last_s: list[float] = []
         self._forward = self._backward = 0
         self.share_replayed, self.was_sorted = 0.0, False
@@ -31,8 +39,11 @@ class Spool:
         self._forward += int(np.count_nonzero(steps_s > 0))
         self._backward += int(np.count_nonzero(steps_s < 0))
         self._last_s = [times_s[-1]]
-        self._blocks.append((self._file.tell(), rows.shape))
-        self._file.write(np.ascontiguousarray(rows).data)
+        bits = rows.view(np.int64)  # so that NaN equals NaN
+        varying = np.flatnonzero((bits != bits[:, :1]).any(axis=1)).tolist()
+        self._blocks.append(_Block(self._file.tell(), rows.shape[1], rows[:, :1].copy(), varying))
+        for field in varying:
+            self._file.write(np.ascontiguousarray(rows[field]).data)
 
     @property
     def is_jumbled(self) -> bool:
@@ -42,10 +53,12 @@ class Spool:
     def _replay(self) -> Iterator[Floats]:
         """Oldest first, also if the file has the newest first."""
         way = -1 if self._backward > self._forward else 1
-        for done, (position, shape) in enumerate(self._blocks[::way], 1):
-            rows = np.empty(shape)
-            self._file.seek(position)
-            self._file.readinto(rows.data)
+        for done, block in enumerate(self._blocks[::way], 1):
+            rows = np.empty((len(block.first_row), block.row_count))
+            rows[:] = block.first_row
+            self._file.seek(block.position)
+            for field in block.varying:
+                self._file.readinto(rows[field].data)
             self.share_replayed = done / len(self._blocks)
             yield rows[:, ::way]
 

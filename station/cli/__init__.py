@@ -2,6 +2,8 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -49,6 +51,18 @@ COMMANDS = {
 }
 
 
+@contextmanager
+def _without_pandas() -> Iterator[None]:
+    """sqlite-utils loads pandas if it is installed, which doubles the time that a start takes."""
+    modules: dict[str, Any] = sys.modules
+    is_hidden = modules.setdefault("pandas", None) is None
+    try:
+        yield
+    finally:
+        if is_hidden:
+            modules.pop("pandas", None)
+
+
 class _Refusal(click.ClickException):
     exit_code = 2
 
@@ -61,7 +75,8 @@ class _Station(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         module = "import_" if cmd_name == "import" else cmd_name
-        command: click.Command = import_module(f"station.cli.{module}").command
+        with _without_pandas():
+            command: click.Command = import_module(f"station.cli.{module}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

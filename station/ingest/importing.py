@@ -1,6 +1,7 @@
 """Importing files: all of them or none, while a station goes on writing.
 
-They are read into a private database, which `transfer` then brings into the real one.
+They are read into a private database, which `transfer` then brings into the real one. If there is
+no real one yet, the private one becomes it.
 """
 
 import time
@@ -26,12 +27,14 @@ from station.ingest.import_warnings import borrowed_zone, warn_of_surprises
 from station.ingest.transfer import Progress, changing, part_of, title_of, workspace
 from station.store.changes import Change, ChangeKind, login_name, note_change, put_change
 from station.store.database import Store, is_database
+from station.store.founding import can_found, found
 from station.store.instruments import read_instruments
 from station.store.intervals import Added, extent, interval_before
 from station.store.merging import Merge, find_conflicts
 from station.store.shelf import Departure
 from station.store.site import (
     ZONE_IS_BORROWED,
+    derive_site,
     is_a_stations,
     note_site_change,
     read_history,
@@ -85,17 +88,21 @@ def import_files(
     if len(takes) > 1 and options.hints.start_s is not None:
         raise InputError("--start is the start of one file. Import the files one at a time.")
     job = _Import(database, options, replacing, author or login_name())
-    with (
-        workspace(database) as folder,
-        Store(folder / "staged.db", create=True, durable=False) as staged,
-    ):
-        make_disposable(staged)
-        results = job.read(takes, staged, part_of(progress, 0, _READING_SHARE))
-        if job.arriving:
-            with changing(database, create=True) as store:
+    with workspace(database) as folder:
+        with _staging(folder) as staged:
+            results = job.read(takes, staged, part_of(progress, 0, _READING_SHARE))
+            is_done = not job.arriving or job.found_database(staged)
+        if not is_done:
+            with _staging(folder) as staged, changing(database, create=True) as store:
                 job.store(store, staged, part_of(progress, _READING_SHARE, 1))
     progress(1)
     return results
+
+
+def _staging(folder: Path) -> Store:
+    staged = Store(folder / "staged.db", create=True, durable=False)
+    make_disposable(staged)
+    return staged
 
 
 class _Import:
@@ -261,6 +268,18 @@ class _Import:
                 str(result.path),
                 result.end_s,
             )
+
+    def found_database(self, staged: Store) -> bool:
+        """Where there is no database yet, the staged one lacks only the site to be it."""
+        results, units = (list(each) for each in zip(*self.arriving, strict=True))
+        has_copies = any(result.findings.format == _DATABASE for result in results)
+        if has_copies or self._replacing or not can_found(self._database):
+            return False
+        with staged.transaction():
+            for number, unit in enumerate(self._with_zone(staged, results, units, []), 1):
+                save_unit(staged, replace(unit, id=number))
+            derive_site(staged)
+        return found(self._database, staged)
 
     def store(self, store: Store, staged: Store, progress: Progress) -> None:
         results, units = (list(each) for each in zip(*self.arriving, strict=True))

@@ -12,8 +12,8 @@ from dsp.intervals import QUANTITIES, Intervals
 from station.store import codec
 from station.store.codec import MINUTE_US, to_us
 from station.store.database import Store
+from station.store.inserting import insert_columns
 from station.store.matching import Match
-from station.store.minutes import insert_columns
 from station.store.units import are_imports, owners_at
 
 COLUMNS = ("time_us", "duration_us", "flags", *QUANTITIES, "thirds", "octaves", "history")

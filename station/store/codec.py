@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -12,7 +13,7 @@ from dsp.intervals import QUANTITIES, Intervals
 from dsp.summary import Summary
 
 Row = tuple[Any, ...]
-Columns = dict[str, list[Any]]
+Columns = dict[str, Sequence[Any]]
 
 MINUTE_US = 60_000_000
 QUARTER_HOUR_US = 15 * MINUTE_US
@@ -45,6 +46,8 @@ def to_seconds(microseconds: int | None) -> float | None:
 
 
 def _hundredths(levels_db: Floats) -> Ints:
+    if levels_db.size and levels_db.min() > LOWEST_DB and levels_db.max() < 327:  # and no NaN
+        return np.rint(levels_db * 100).astype(np.int64)
     coded = np.where(levels_db <= LOWEST_DB, _SILENCE, np.minimum(np.rint(levels_db * 100), 32767))
     return np.fmax(coded, _NOT_GIVEN).astype(np.int64)
 
@@ -71,12 +74,21 @@ def as_stored(intervals: Intervals) -> Intervals:
     )
 
 
+def _listed(values: Ints) -> Sequence[int]:
+    """Most rows share their length and flags and follow evenly, which needs no object for each."""
+    steps = np.diff(values)
+    if not len(steps) or (steps != steps[0]).any():
+        return list(values.tolist())
+    first, step = int(values[0]), int(steps[0])
+    return range(first, first + step * len(values), step) if step else [first] * len(values)
+
+
 def encode_intervals(intervals: Intervals) -> Columns:
     """Columns by name; those that the intervals lack are left out."""
     columns: Columns = {
-        "time_us": to_us(intervals.start_s).tolist(),
-        "duration_us": to_us(intervals.duration_s).tolist(),
-        "flags": intervals.flags.tolist(),
+        "time_us": _listed(to_us(intervals.start_s)),
+        "duration_us": _listed(to_us(intervals.duration_s)),
+        "flags": _listed(intervals.flags),
     }
     for name, values in intervals.levels_db.items():
         coded, lacking = _hundredths(values), np.isnan(values)
@@ -110,6 +122,16 @@ def _unpack(blobs: Sequence[bytes | None]) -> Floats:
     blank = np.full(width, _NOT_GIVEN, "<i2").tobytes()
     words = np.frombuffer(b"".join([blob or blank for blob in blobs]), "<i2")
     return _decibels(words.astype(np.int64)).reshape(-1, width)
+
+
+def summary_as_stored(summary: Summary, step_us: int) -> Summary:
+    """The rows as they will read back."""
+    levels = replace(as_stored(summary.levels), duration_s=to_us(summary.levels.duration_s) / 1e6)
+    histograms = summary.histograms
+    if histograms is not None:
+        histograms = replace(histograms, time_s=_milliseconds(histograms.time_s) / 1000)
+    end_s = levels.start_s + step_us / 1e6
+    return Summary(levels, end_s, to_us(summary.overload_s) / 1e6, histograms)
 
 
 def encode_summary(summary: Summary) -> Columns:
@@ -146,12 +168,17 @@ def _pack_histograms(histograms: Histograms) -> list[bytes | None]:
     words = np.zeros(sizes.sum(), "<u4")
     words[heads] = first_bins
     places = bins + np.repeat(heads + 1 - first_bins, counts[rows])
-    words[places] = np.ceil(histograms.time_s * 1000 - 0.5).clip(1)
+    words[places] = _milliseconds(histograms.time_s)
+    data = words.tobytes()
     for row, head, size in zip(rows.tolist(), heads.tolist(), sizes.tolist(), strict=True):
         # Setting up zlib's usual 256 kB would take longer than packing so little.
         packer = zlib.compressobj(3, wbits=12, memLevel=4)
-        packed[row] = packer.compress(words[head : head + size].data) + packer.flush()
+        packed[row] = packer.compress(data[4 * head : 4 * (head + size)]) + packer.flush()
     return packed
+
+
+def _milliseconds(time_s: Floats) -> Floats:
+    return np.asarray(np.ceil(time_s * 1000 - 0.5).clip(1))
 
 
 def unpack_histograms(blobs: Sequence[bytes | None]) -> Histograms:

@@ -3,14 +3,12 @@
 import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from operator import attrgetter
 from typing import Any
 
 from drivers.errors import InputError
-from dsp.events import Direction, Event, Judge, Kind, Mark, Source, SpeedMethod
+from dsp.events import Direction, Event, Judge, Kind, Mark, SpeedMethod
 from dsp.events.classify import settled, suggest_category
 from dsp.events.event import KMH_PER_MS
-from dsp.events.packed import PackedLevels
 from dsp.events.speed import FASTEST_MS, STANDARD_BASELINE_M, Timing, with_timing
 from dsp.intervals import Flag
 from station.core.train_types import plain_category
@@ -18,7 +16,9 @@ from station.store import outbox, requests
 from station.store.changes import login_name
 from station.store.codec import FIRST_S, LAST_S, quick_nulls, to_seconds, to_us
 from station.store.database import Store
-from station.store.event_json import DECIMALS, LONGEST_EVENT_S, event_from_json, event_json
+from station.store.event_json import LONGEST_EVENT_S, event_from_json, event_json
+from station.store.event_rows import COLUMNS, decode_event, encode_events, event_row
+from station.store.inserting import insert_columns
 
 LONGEST_CATEGORY = 60
 _CORRECTION = requests.RequestKind.CORRECTION
@@ -31,16 +31,11 @@ _TRUST = {
     Judge.GATES: 4,
     Judge.PERSON: 5,
 }
-_TIMES = ("start_s", "duration_s", "peak_s")
-_PACKED = ("third_octave_le_db", "history_db")
-_PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
-_plain_values = attrgetter(*_PLAIN)
-_COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
 PRESENT_FLAGS = "(SELECT listed.flags FROM event_list AS listed WHERE listed.id = events.id)"
-_READ = ", ".join(PRESENT_FLAGS if name == "flags" else name for name in _COLUMNS)
+_READ = ", ".join(PRESENT_FLAGS if name == "flags" else name for name in COLUMNS)
 _PUT = (
-    f"INSERT INTO events ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
-    f" ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _COLUMNS)}"
+    f"INSERT INTO events ({', '.join(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})"
+    f" ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in COLUMNS)}"
 )
 _EXISTS = "SELECT 1 FROM events WHERE id = ?"
 _NOT_EXCLUDED = """NOT EXISTS (SELECT 1 FROM exclusions AS x WHERE x.revoked_us IS NULL
@@ -75,30 +70,45 @@ def add_events(store: Store, events: Iterable[Event]) -> list[Event]:
 
     No stretch of time belongs to two events, so nothing is counted twice.
     """
-    stored = []
+    stored, unsaved = [], list[Event]()
     with store.transaction():
-        publishing = outbox.is_publishing(store)
         last_us = store.value("SELECT end_us FROM events ORDER BY time_us DESC LIMIT 1")
         free_from_s = to_seconds(last_us) or FIRST_S
         highest = store.value("SELECT coalesce(max(id), ?) FROM events", -(2**62))
         for event in events:
-            rivals = _overlapping(store, event) if event.start_s < free_from_s else []
+            number, rivals = round(event.start_s * 1000), []
+            if event.start_s + _slack_s(event) - 0.002 < free_from_s or number <= highest:
+                _insert(store, unsaved)
+                rivals, unsaved = _overlapping(store, event), []
             free_from_s = max(free_from_s, event.end_s)
             if not rivals:
-                number = round(event.start_s * 1000)
                 while number <= highest and store.value(_EXISTS, number):
                     number += 1
                 highest = max(highest, number)
-                stored.append(_save(store, event.but(id=number, revision=0), publishing))
+                unsaved.append(event.but(id=number, revision=0))
+                stored.append(unsaved[-1])
             elif len(rivals) == 1 and _improves(event, old := rivals[0]):
                 better = event.but(id=old.id, clip=event.clip or old.clip)
-                stored.append(_save(store, better.but(revision=old.revision + 1), publishing))
+                stored.append(_save(store, better.but(revision=old.revision + 1)))
+        _insert(store, unsaved)
     return stored
 
 
-def _overlapping(store: Store, event: Event) -> list[Event]:
+def _insert(store: Store, events: list[Event]) -> None:
+    if events:
+        columns = encode_events(events)
+        insert_columns(store, "INSERT", "events", columns)
+        for number in columns["id"] if outbox.is_publishing(store) else ():
+            outbox.enqueue(store, "event", number)
+
+
+def _slack_s(event: Event) -> float:
     """Neighbours may share their pre-roll, which holds no energy to speak of."""
-    slack_s = min(event.duration_s / 4, 1.0)
+    return min(event.duration_s / 4, 1.0)
+
+
+def _overlapping(store: Store, event: Event) -> list[Event]:
+    slack_s = _slack_s(event)
     start_us, end_us = to_us(event.start_s + slack_s), to_us(event.end_s - slack_s)
     nearest = "SELECT id FROM events WHERE time_us < ?2 ORDER BY time_us DESC LIMIT 2"
     return _select(store, f"id IN ({nearest}) AND end_us > ?1", start_us, end_us)
@@ -183,7 +193,7 @@ def correct_event(
     with store.transaction():
         old = read_event(store, event_id)
         new = apply_correction(store, event_id, correction)
-        if _row(new) != _row(old):
+        if event_row(new) != event_row(old):
             given = {key: value for key, value in vars(correction).items() if value is not None}
             if given.pop("kind", None):
                 given["event_kind"] = new.kind
@@ -220,7 +230,7 @@ def apply_correction(store: Store, event_id: int, correction: Correction | None)
         if not old.corrected:
             detected = json.dumps(event_json(old))
             store.execute("UPDATE events SET detected = ? WHERE id = ?", detected, event_id)
-        if _row(new) != _row(old):
+        if event_row(new) != event_row(old):
             _save(store, replace(new, revision=revision))
     elif old.corrected and (
         detected := store.value("SELECT detected FROM events WHERE id = ?", event_id)
@@ -313,7 +323,7 @@ def _timed(event: Event, correction: Correction) -> Event:
 
 def put_event(store: Store, event: Event) -> None:
     """Store a station's event in a collector's copy, as it is."""
-    store.execute(_PUT, *_row(event))
+    store.execute(_PUT, *event_row(event))
 
 
 def retime_events(store: Store, start_s: float, end_s: float, offset_s: float) -> list[Event]:
@@ -339,49 +349,13 @@ def revise_event(store: Store, event: Event) -> Event:
     return _save(store, event.but(revision=event.revision + 1))
 
 
-def _save(store: Store, event: Event, may_publish: bool = True) -> Event:
+def _save(store: Store, event: Event) -> Event:
     assert event.id is not None
-    store.execute(_PUT, *quick_nulls(_row(event)))
-    if may_publish:
-        outbox.enqueue(store, "event", event.id)
+    store.execute(_PUT, *quick_nulls(event_row(event)))
+    outbox.enqueue(store, "event", event.id)
     return event
-
-
-def _row(event: Event) -> list[Any]:
-    """Rounded as the JSON form is, so that a collector's copy is equal to the station's own."""
-    values = dict(zip(_PLAIN, _plain_values(event), strict=True))
-    for name, decimals in DECIMALS.items():
-        if values[name] is not None:
-            values[name] = round(float(values[name]), decimals)
-    if event.octave_le_db is not None:
-        values["octave_le_db"] = json.dumps([db and round(db, 2) for db in event.octave_le_db])
-    start_ms = round(event.start_s * 1000)
-    return [
-        start_ms * 1000,
-        (start_ms + round(event.duration_s * 1000)) * 1000,
-        None if event.peak_s is None else round(event.peak_s * 1000) * 1000,
-        *values.values(),
-    ]
 
 
 def _select(store: Store, condition: str, *parameters: object) -> list[Event]:
     rows = store.execute(f"SELECT {_READ} FROM events WHERE {condition}", *parameters)
-    return [_event(*row) for row in rows]
-
-
-def _event(time_us: int, end_us: int, peak_us: int | None, *plain: Any) -> Event:
-    values = dict(zip(_PLAIN, plain, strict=True))
-    values.update(
-        kind=Kind(values["kind"]),
-        octave_le_db=values["octave_le_db"] and tuple(json.loads(values["octave_le_db"])),
-        flags=Flag(values["flags"]),
-        marks=Mark(values["marks"]),
-        speed_method=values["speed_method"] and SpeedMethod(values["speed_method"]),
-        direction=values["direction"] and Direction(values["direction"]),
-        corrected=bool(values["corrected"]),
-        unsure=bool(values["unsure"]),
-        judged_by=values["judged_by"] and Judge(values["judged_by"]),
-        source=values["source"] and Source(values["source"]),
-        **{name: values[name] and PackedLevels(values[name]) for name in _PACKED},
-    )
-    return Event(time_us / 1e6, (end_us - time_us) / 1e6, peak_s=to_seconds(peak_us), **values)
+    return [decode_event(*row) for row in rows]

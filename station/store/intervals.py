@@ -14,6 +14,7 @@ from dsp.summary import Summary
 from station.store import claims, codec, minutes
 from station.store.codec import FIRST_S, LAST_S, MINUTE_US, QUARTER_HOUR_US, to_us
 from station.store.database import Store
+from station.store.inserting import insert_columns
 from station.store.matching import TOUCH_S, match, reaching
 from station.store.units import NO_UNIT, extend_unit, follow_moved_rows
 
@@ -130,7 +131,8 @@ def add_intervals(
     in_order = intervals.start_s[1:] >= np.maximum(
         intervals.end_s[:-1] - TOUCH_S, intervals.start_s[:-1] + 5e-7
     )
-    cuts = {0, len(intervals), *range(0, len(intervals), _BATCH_ROWS)}
+    batches = max(round(len(intervals) / _BATCH_ROWS), 1)
+    cuts = {len(intervals) * n // batches for n in range(batches + 1)}
     cuts.update((np.flatnonzero(~in_order | (np.diff(stretch) != 0)) + 1).tolist())
     edges, added = sorted(cuts), Added()
     with store.transaction():
@@ -156,18 +158,21 @@ def _add_batch(store: Store, new: Intervals, skip_overlaps: bool, unit: int) -> 
         if thinned.any():
             claims.add_claims(store, unit, new[thinned])
 
-    fresh = new[~taken]
+    fresh = new[~taken] if taken.any() else new
     columns = codec.encode_intervals(fresh) | {"unit": [unit] * len(fresh)}
     # Only a hidden row can be in the way, and it gives way.
-    minutes.insert_columns(store, "REPLACE", "intervals", columns)
+    insert_columns(store, "REPLACE", "intervals", columns)
     if completed.any():
         _complete(store, new[completed])
         known = read_intervals(store, *around)
     else:
         known = Intervals.join([old, fresh])
-        known = known[np.argsort(known.start_s, kind="stable")]
-    changed = new[~taken | completed]
-    first, stop = to_us(changed.start_s) // MINUTE_US, -(-to_us(changed.end_s) // MINUTE_US)
+        if (np.diff(known.start_s) < 0).any():
+            known = known[np.argsort(known.start_s, kind="stable")]
+    changed = new[~taken | completed] if completed.any() else fresh
+    runs_us = minutes.merged_ranges(to_us(changed.start_s), to_us(changed.end_s))
+    starts_us, ends_us = np.array(runs_us, np.int64).reshape(-1, 2).T
+    first, stop = starts_us // MINUTE_US, -(-ends_us // MINUTE_US)
     _sum_minutes(store, known, minutes.merged_ranges(first * MINUTE_US, stop * MINUTE_US))
     counts = (len(fresh), (same & ~completed).sum(), completed.sum(), overlapping.sum())
     return Added(*map(int, counts))
@@ -203,9 +208,10 @@ def _sum_minutes(store: Store, known: Intervals, ranges_us: list[tuple[int, int]
         return
     summary = Summary.of(known)
     starts_us, ends_us = np.array(ranges_us, np.int64).T
+    long = summary.levels[summary.levels.duration_s > 899]
     folded_us = np.intersect1d(
         _quarters_within(starts_us, ends_us),
-        _quarters_within(to_us(summary.levels.start_s), to_us(summary.end_s)),
+        _quarters_within(to_us(long.start_s), to_us(long.end_s)),
     )
     if len(folded_us):
         minutes.put_folded(store, summary.over(folded_us / 1e6, folded_us / 1e6 + 900))

@@ -7,7 +7,6 @@ have no rows. It is unfolded before any of them changes, and before that interva
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from dsp.summary import Summary
 from station.store import codec, outbox
 from station.store.codec import FIRST_S, LAST_S, MINUTE_US, QUARTER_HOUR_US, to_us
 from station.store.database import Store
+from station.store.inserting import insert_columns
 
 # The minutes that start from ?1 and before ?2, folded or not, in order.
 MINUTES_WITHIN = (
@@ -28,7 +28,6 @@ _TABLES = {MINUTE_US: "minutes", QUARTER_HOUR_US: "quarter_hours"}
 _LEVEL_COLUMNS = ("time_us", "duration_us", "flags", *QUANTITIES, "overload_us")
 _ALL_COLUMNS = (*_LEVEL_COLUMNS, "thirds", "octaves", "histogram")
 _BATCH_ROWS = 2880
-_MAX_PARAMETERS = 999  # of a statement, in SQLite before 3.32
 
 
 def rollup_batches(
@@ -93,7 +92,14 @@ def put_minutes(store: Store, minutes: Summary) -> None:
         unfold(store, _quarter_ranges(times_us))
         _replace(store, MINUTE_US, minutes)
         outbox.note_changed_minutes(store, times_us.tolist())
-        rebuild_quarter_hours(store, times_us)
+        # A quarter hour whose minutes are all at hand need not be read back.
+        is_stored = to_us(minutes.levels.duration_s) > 0
+        numbers, counts = np.unique(times_us[is_stored] // QUARTER_HOUR_US, return_counts=True)
+        whole_us = numbers[(counts == 15) & (np.diff(times_us) > 0).all()] * QUARTER_HOUR_US
+        if len(whole_us):
+            _sum_quarter_hours(store, codec.summary_as_stored(minutes, MINUTE_US), whole_us)
+        quarters_us = times_us // QUARTER_HOUR_US * QUARTER_HOUR_US
+        rebuild_quarter_hours(store, np.setdiff1d(quarters_us, whole_us))
 
 
 def put_folded(store: Store, quarters: Summary) -> None:
@@ -161,45 +167,20 @@ def merged_ranges(starts_us: Ints, ends_us: Ints) -> list[tuple[int, int]]:
     return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
 
 
-def insert_columns(store: Store, verb: str, table: str, columns: codec.Columns) -> None:
-    """Binding values is most of the cost, so a column that never changes is written in the SQL."""
-    count = len(columns["time_us"])
-    marks = ["?" if name == "time_us" else _mark(values) for name, values in columns.items()]
-    bound = [values for values, mark in zip(columns.values(), marks, strict=True) if mark == "?"]
-    flat: list[Any] = [None] * (count * len(bound))
-    for place, values in enumerate(bound):
-        flat[place :: len(bound)] = values
-    head, row = f"{verb} INTO {table} ({', '.join(columns)}) VALUES ", f"({', '.join(marks)})"
-    # A statement for many rows is far quicker than one for each.
-    at_once, done = _MAX_PARAMETERS // len(columns), 0
-    for rows in (at_once, 1):
-        size = rows * len(bound)
-        firsts = range(done, len(flat) - size + 1, size)
-        if firsts:
-            sql = head + ", ".join([row] * rows)
-            store.connection.executemany(sql, (flat[first : first + size] for first in firsts))
-        done += size * len(firsts)
-
-
-def _mark(values: list[Any]) -> str:
-    if len(values) < _MAX_PARAMETERS or values[0] != values[-1]:  # not worth a new statement
-        return "?"
-    if not isinstance(values[0], int | None) or values.count(values[0]) < len(values):
-        return "?"
-    return "NULL" if values[0] is None else str(values[0])
-
-
 def rebuild_quarter_hours(store: Store, minutes_us: Ints) -> None:
     """From their rows in `minutes`, so none of them may be folded."""
     sql = f"SELECT {', '.join(_ALL_COLUMNS)} FROM minutes WHERE time_us >= ? AND time_us < ?"
     quarters_us = np.unique(minutes_us // QUARTER_HOUR_US) * QUARTER_HOUR_US
     for first in range(0, len(quarters_us), _BATCH_ROWS // 15):
         starts_us = quarters_us[first : first + _BATCH_ROWS // 15]
-        ends_us = starts_us + QUARTER_HOUR_US
-        spans_us = merged_ranges(starts_us, ends_us)
+        spans_us = merged_ranges(starts_us, starts_us + QUARTER_HOUR_US)
         rows = [row for span in spans_us for row in store.execute(f"{sql} ORDER BY 1", *span)]
         minutes = codec.decode_summary(_ALL_COLUMNS, rows, MINUTE_US) if rows else Summary.join([])
-        _replace(store, QUARTER_HOUR_US, minutes.over(starts_us / 1e6, ends_us / 1e6))
+        _sum_quarter_hours(store, minutes, starts_us)
+
+
+def _sum_quarter_hours(store: Store, minutes: Summary, starts_us: Ints) -> None:
+    _replace(store, QUARTER_HOUR_US, minutes.over(starts_us / 1e6, starts_us / 1e6 + 900))
 
 
 def _replace(store: Store, step_us: int, rows: Summary) -> None:

@@ -70,3 +70,19 @@ def test_cutting_anywhere_keeps_time_and_energy(pairs, cuts):
     whole = parts.grouped(np.zeros(len(parts), int), 1)
     assert whole.levels.duration_s[0] == pytest.approx(durations.sum())
     assert whole.exposure_db[0] == pytest.approx(10 * np.log10(durations @ 10 ** (levels / 10)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_spans_hold_the_energy_of_their_rows_whether_or_not_an_edge_splits_one(seed):
+    random = np.random.default_rng(seed)
+    starts_s = np.flatnonzero(random.random(200) < 0.8) + (0, 0, 0.5)[seed % 3]
+    levels_db = random.uniform(30, 90, len(starts_s))
+    edges_s = np.sort(random.choice(220, 6, replace=False)).astype(float)
+    first_s, last_s = edges_s[:-1], edges_s[1:] - seed % 2
+    found = Summary.of(Intervals.of(starts_s, 1, {"LAeq": levels_db})).over(first_s, last_s)
+    inside_s = np.minimum(starts_s + 1, last_s[:, None]) - np.maximum(starts_s, first_s[:, None])
+    inside_s = inside_s.clip(0)
+    assert found.levels.duration_s == pytest.approx(inside_s.sum(axis=1))
+    assert [found.histograms.row(n)[1].sum() for n in range(5)] == pytest.approx(inside_s.sum(1))
+    energy = np.nan_to_num(10 ** (found.exposure_db / 10))
+    assert energy == pytest.approx(inside_s @ 10 ** (levels_db / 10))

@@ -1,11 +1,13 @@
 """An import takes many short transactions, and is all or nothing to everybody else."""
 
 import os
+import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC
 
 import numpy as np
@@ -70,6 +72,7 @@ def test_a_station_that_takes_the_time_meanwhile_wins(database, tmp_path):
 
 _KILLED_HALFWAY = """
 import os, signal, sys
+from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
 from drivers.recording import Hints
@@ -115,3 +118,43 @@ def test_an_export_that_an_undo_has_cut_into_says_so(database):
         undo(database, 1)
         with pytest.raises(InputError, match="Export it again"):
             list(rows)
+
+
+def _all_rows(database):
+    tables = query(database, "SELECT name FROM sqlite_master WHERE type = 'table' ORDER BY 1")
+    left_out = {"meta": "WHERE key != 'uid' ORDER BY key", "sqlite_sequence": "WHERE seq"}
+    rows = {
+        name: query(database, f"SELECT * FROM {name} {left_out.get(name, '')}")
+        for (name,) in tables
+    }
+    rows["units"] = [replace(unit, made_s=None) for unit in list_units(database)]
+    return rows, query(database, "PRAGMA journal_mode")
+
+
+def _refuse_link(*_):
+    raise PermissionError("as on a FAT disk")
+
+
+@pytest.mark.parametrize("way", ["into an empty database", "with no links"])
+def test_a_first_import_is_the_same_whether_it_is_moved_into_place_or_copied(
+    tmp_path, monkeypatch, way
+):
+    logs = [write_log(tmp_path / f"{n}.csv", n, 1900, with_trains) for n in (0, 1800, 9000)]
+    moved, copied = tmp_path / "moved.db", tmp_path / "copied.db"
+    expected = import_files(moved, logs, OPTIONS)
+    if way == "into an empty database":
+        Store(copied, create=True).close()
+    else:
+        monkeypatch.setattr(os, "link", _refuse_link)
+    results = import_files(copied, logs, OPTIONS)
+    assert [each.to_json() for each in results] == [each.to_json() for each in expected]
+    assert _all_rows(copied) == _all_rows(moved)
+    assert query(moved, "SELECT count(*) FROM intervals") == [(5600,)]
+
+
+def test_a_first_import_does_not_take_over_the_log_of_a_deleted_database(tmp_path):
+    with Store(tmp_path / "deleted.db", create=True) as deleted:
+        shutil.copy(f"{deleted.path}-wal", tmp_path / "new.db-wal")
+    with pytest.raises(InputError, match=r"new\.db"):
+        import_files(tmp_path / "new.db", [write_log(tmp_path / "a.csv", 0, 10)], OPTIONS)
+    assert not (tmp_path / "new.db").exists()

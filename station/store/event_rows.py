@@ -1,0 +1,79 @@
+"""Events to and from the rows of their table."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import fields
+from operator import add, attrgetter
+from typing import Any
+
+from dsp.events import Direction, Event, Judge, Kind, Mark, Source, SpeedMethod
+from dsp.events.packed import PackedLevels
+from dsp.intervals import Flag
+from station.store.codec import Columns, to_seconds
+from station.store.event_json import DECIMALS
+
+_TIMES = ("start_s", "duration_s", "peak_s")
+_PACKED = ("third_octave_le_db", "history_db")
+_PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
+_values = attrgetter(*_TIMES, *_PLAIN)
+# Python binds a subclass of these, such as an enum, several times as slowly.
+_BASE_TYPES = (int, str, bytes)
+COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
+
+
+def encode_events(events: Sequence[Event]) -> Columns:
+    """Rounded as the JSON form is, so that a collector's copy is equal to the station's own.
+
+    A column that no event has is left out.
+    """
+    starts_s, durations_s, peaks_s, *plain = zip(*map(_values, events), strict=True)
+    starts_us = [round(start_s * 1000) * 1000 for start_s in starts_s]
+    lengths_us = [round(duration_s * 1000) * 1000 for duration_s in durations_s]
+    columns: Columns = {
+        "time_us": starts_us,
+        "end_us": list(map(add, starts_us, lengths_us)),
+        "peak_us": [None if s is None else round(s * 1000) * 1000 for s in peaks_s],
+    }
+    for name, values in zip(_PLAIN, plain, strict=True):
+        if values.count(None) < len(values):
+            columns[name] = _encoded(name, values)
+    return columns
+
+
+def _encoded(name: str, values: Sequence[Any]) -> list[Any]:
+    if (decimals := DECIMALS.get(name)) is not None:
+        return [None if value is None else round(float(value), decimals) for value in values]
+    if name == "octave_le_db":
+        return [
+            None if levels is None else json.dumps([db and round(db, 2) for db in levels])
+            for levels in values
+        ]
+    example = next(value for value in values if value is not None)
+    for base in _BASE_TYPES:
+        if isinstance(example, base):
+            return [None if value is None else base(value) for value in values]
+    return list(values)
+
+
+def event_row(event: Event) -> list[Any]:
+    """A value for each of COLUMNS."""
+    columns = encode_events([event])
+    return [columns[name][0] if name in columns else None for name in COLUMNS]
+
+
+def decode_event(time_us: int, end_us: int, peak_us: int | None, *plain: Any) -> Event:
+    values = dict(zip(_PLAIN, plain, strict=True))
+    values.update(
+        kind=Kind(values["kind"]),
+        octave_le_db=values["octave_le_db"] and tuple(json.loads(values["octave_le_db"])),
+        flags=Flag(values["flags"]),
+        marks=Mark(values["marks"]),
+        speed_method=values["speed_method"] and SpeedMethod(values["speed_method"]),
+        direction=values["direction"] and Direction(values["direction"]),
+        corrected=bool(values["corrected"]),
+        unsure=bool(values["unsure"]),
+        judged_by=values["judged_by"] and Judge(values["judged_by"]),
+        source=values["source"] and Source(values["source"]),
+        **{name: values[name] and PackedLevels(values[name]) for name in _PACKED},
+    )
+    return Event(time_us / 1e6, (end_us - time_us) / 1e6, peak_s=to_seconds(peak_us), **values)

@@ -1,0 +1,51 @@
+"""Many rows in few statements, with as few bound values as will do: binding costs the most."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from station.store.codec import Columns
+from station.store.database import Store
+
+_MAX_PARAMETERS = 999  # of a statement, in SQLite before 3.32
+_MAX_ROWS = 250
+_MIN_ROWS_FOR_OWN_SQL = 500  # fewer are not worth compiling a new statement
+
+
+def insert_columns(store: Store, verb: str, table: str, columns: Columns) -> None:
+    """A column that never changes is written in the SQL, and so is the step of even times."""
+    times_us = columns["time_us"]
+    count, others = len(times_us), {name: columns[name] for name in columns if name != "time_us"}
+    is_many = count >= _MIN_ROWS_FOR_OWN_SQL
+    marks = [_mark(values) if is_many else "?" for values in others.values()]
+    bound = [values for values, mark in zip(others.values(), marks, strict=True) if mark == "?"]
+    step_us = times_us.step if is_many and isinstance(times_us, range) else None
+    if step_us is None:
+        bound.insert(0, times_us)
+    flat: list[Any] = [None] * (count * len(bound))
+    for place, values in enumerate(bound):
+        flat[place :: len(bound)] = values
+    head, done = f"{verb} INTO {table} (time_us, {', '.join(others)}) VALUES ", 0
+    for rows in (min(_MAX_ROWS, _MAX_PARAMETERS // (len(bound) + 1)), 1):
+        if not (firsts := range(done, count - rows + 1, rows)):
+            continue
+        times = ["?" if step_us is None else f"?1 + {n * step_us}" for n in range(rows)]
+        rest = ", ".join(marks)
+        parts = (flat[first * len(bound) : (first + rows) * len(bound)] for first in firsts)
+        store.connection.executemany(
+            head + ", ".join(f"({time}, {rest})" for time in times),
+            parts
+            if step_us is None
+            else ([times_us[n], *part] for n, part in zip(firsts, parts, strict=True)),
+        )
+        done += rows * len(firsts)
+
+
+def _mark(values: Sequence[Any]) -> str:
+    first = values[0]
+    if (
+        not isinstance(first, int | None)
+        or first != values[-1]
+        or values.count(first) < len(values)
+    ):
+        return "?"
+    return "NULL" if first is None else str(int(first))
