@@ -143,7 +143,9 @@ class AudioRecording(Recording):
         try:
             return to_utc_seconds(start, hints.zone)
         except InputError as error:
-            message = Message("{} needs --start: {}", self.path, error)
+            message = Message(
+                "{}: its start cannot be placed ({}). Give --start.", self.path, error
+            )
             question = Question(Message("When does the file start?"), "--start")
             raise Unclear(message, question) from error
 

@@ -14,10 +14,11 @@ from dsp.intervals import NO_FLAGS, Flag, flag_names
 from station import __version__
 from station.assessment.calibrator_time import Suspect, find_suspects
 from station.assessment.equipment import Equipment, dates_of, equipment_of
+from station.assessment.kept import KeptCorrections, kept_corrections
 from station.assessment.limits import Territory, load_limits
 from station.assessment.measured import Calendar, calendar_for, measure, require_zone
 from station.assessment.method import MIN_COVERAGE, UNKNOWN, Method
-from station.assessment.verdict import NO_DOUBTS, Doubt, Doubts
+from station.assessment.verdict import FAULT_FLAGS, NO_DOUBTS, WEATHER_FLAGS, Doubt, Doubts
 from station.core.config.laboratory import Paperwork, paperwork_beside
 from station.core.config.site import Site
 from station.standards.uncertainty import FACADE_CORRECTION_DB, Position
@@ -45,7 +46,8 @@ class Choices:
     territory: str | None = None
     limits_path: Path | None = None
     first_row: bool = False
-    position: Position = "free-field"
+    position: Position | None = None
+    characters: frozenset[str] = frozenset()
     residual_db: Sequence[float] = UNKNOWN
     from_repeats: bool = False
     meter_class: int | None = None
@@ -58,6 +60,7 @@ class Choices:
     origin_in_sanitary: bool = False
     no_calibrator: bool = False  # the operator says that what looks like one is real sound
     stated: frozenset[str] = frozenset()  # the site's settings that the user gave
+    with_kept: bool = True  # the corrections kept with the database fill in what is not given
 
 
 @dataclass(frozen=True)
@@ -155,8 +158,25 @@ def _settings_change(store: Store, calendar: Calendar, choices: Choices) -> bool
     )
 
 
+def _filled_in(choices: Choices, kept: KeptCorrections) -> Choices:
+    takes_residual = kept.residual is not None and choices.residual_db is UNKNOWN
+    return replace(
+        choices,
+        first_row=choices.first_row or kept.first_row,
+        position=choices.position or kept.position,
+        characters=choices.characters or frozenset([kept.character] if kept.character else []),
+        residual_db=(kept.residual or 0.0,) * 3 if takes_residual else choices.residual_db,
+        meter_class=choices.meter_class or kept.meter_class,
+        leave_out=choices.leave_out
+        | (WEATHER_FLAGS if kept.exclude_weather else NO_FLAGS)
+        | (FAULT_FLAGS if kept.exclude_faults else NO_FLAGS),
+    )
+
+
 def prepare(store: Store | None, choices: Choices) -> Setting:
     """Without a store, the levels come from a table and nothing else is known."""
+    kept = kept_corrections(store) if store and choices.with_kept else KeptCorrections()
+    asks_for_allowance, choices = choices.first_row, _filled_in(choices, kept)
     territory = _territory(choices)
     site = choices.site.model_copy(
         update={"territory": choices.territory or choices.site.territory}
@@ -170,10 +190,14 @@ def prepare(store: Store | None, choices: Choices) -> Setting:
         if (moved := on_whole_minutes(store, *asked)) != asked:
             calendar = calendar_for(store, site, *moved)
         found = _circumstances(store, calendar, choices)
-        changed = {Doubt.SETTINGS_CHANGED} if _settings_change(store, calendar, choices) else set()
+        if kept.vouches_for(found.suspects):
+            choices = replace(choices, no_calibrator=True)
+        doubts = {Doubt.CALIBRATOR} if found.suspects and not choices.no_calibrator else set()
+        if _settings_change(store, calendar, choices):
+            doubts.add(Doubt.SETTINGS_CHANGED)
         found = replace(
             found,
-            doubts=found.doubts | changed,
+            doubts=frozenset(doubts),
             changes=read_changes(store, *moved),
             coarseness=list(coarseness_warnings(store, *asked, calendar.zone)),
         )
@@ -185,7 +209,7 @@ def prepare(store: Store | None, choices: Choices) -> Setting:
         site,
         territory,
         choices.first_row,
-        choices.position,
+        choices.position or "free-field",
         choices.residual_db,
         choices.from_repeats,
         equipment.meter_class,
@@ -196,7 +220,7 @@ def prepare(store: Store | None, choices: Choices) -> Setting:
         doubts=found.doubts | ({Doubt.UNVERIFIED_INSTRUMENT} if equipment.unverified else set()),
         origin_in_sanitary=choices.origin_in_sanitary,
     )
-    if choices.first_row and not method.allowance_db:
+    if asks_for_allowance and not method.allowance_db:
         raise InputError(
             "--first-row is for road and rail noise, on a territory whose limits have that "
             "allowance. Check --source and --territory, or leave it out."
@@ -233,7 +257,6 @@ def _circumstances(store: Store, calendar: Calendar, choices: Choices) -> Circum
     def measured_s(flags: Flag) -> float:
         return float(measure(store, calendar, leave_out=flags).periods.levels.duration_s.sum())
 
-    suspects = find_suspects(store, *span)
     return Circumstances(
         read_instruments(store, *span),
         calibrations_around(store, *span),
@@ -242,7 +265,6 @@ def _circumstances(store: Store, calendar: Calendar, choices: Choices) -> Circum
         summarise_weather(store, *span),
         max(measured_s(NO_FLAGS) - measured_s(leave_out), 0) if leave_out else 0.0,
         bool(calendar.dates) and not (choices.zone_given or stated_zone(store)),
-        frozenset({Doubt.CALIBRATOR}) if suspects and not choices.no_calibrator else NO_DOUBTS,
-        suspects,
-        store.path,
+        suspects=find_suspects(store, *span),
+        database=store.path,
     )

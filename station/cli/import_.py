@@ -39,6 +39,7 @@ def _ids(text: str) -> list[int] | None:
 @options.distance
 @options.baseline
 @options.event_settings
+@click.option("--clips", is_flag=True, help="Keep each event's sound. Clips can hold speech.")
 @options.periods
 @click.option(
     "--territory",
@@ -81,6 +82,7 @@ def command(
     distance_m: float | None,
     baseline_m: float | None,
     event_settings: dict[str, Any] | None,
+    clips: bool,
     periods: tuple[float, float, float] | None,
     territory: str | None,
     site_name: str | None,
@@ -130,7 +132,7 @@ def command(
             with Store(database, create=True) as store:
                 hints["zone"] = stated_zone(store)
         settings = ImportOptions(
-            options.parse_hints(**hints), site, instrument, events, response_path
+            options.parse_hints(**hints), site, instrument, events, response_path, keep_clips=clips
         )
         replacing = None if replace is None else Replacing(_ids(replace) or (), reason)
         with progress("Importing") as advance:

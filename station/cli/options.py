@@ -71,7 +71,7 @@ def _parse_event_settings(text: str) -> dict[str, Any]:
         if not equals:
             raise ValueError(f"write {pair!r} as KEY=VALUE, such as threshold=6")
         if key.startswith("clip"):
-            raise ValueError("only `station run` keeps clips")
+            raise ValueError("only `station run` and `station import --clips` keep clips")
         values[key] = value == "true" if value in ("true", "false") else parse_number(value)
     validate(EventSettings, values, Path("--events"))
     return values

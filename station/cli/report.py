@@ -134,7 +134,7 @@ def periods(
 
     if no_origin_correction and given["origin_in_sanitary"]:
         raise InputError("give --no-origin-correction or --sanitary-origin-correction, not both.")
-    given["from_repeats"] = uncertainty == "repeats"
+    given |= {"from_repeats": uncertainty == "repeats", "characters": frozenset(characters)}
 
     def report(store: "Store | None", choices: "Choices") -> "Point":
         assert store is not None
@@ -143,7 +143,6 @@ def periods(
             choices,
             delivery.language,
             by=by,
-            characters=frozenset(characters),
             sources_path=sources_path,
             origin_correction=not no_origin_correction,
             find_tones=not ignore_tones,

@@ -65,6 +65,11 @@ data_options = options.together(
         "estimated scale or an unsynchronised clock. Otherwise they stay in the levels, and count "
         "as missing for a verdict.",
     ),
+    click.option(
+        "--no-kept-corrections",
+        is_flag=True,
+        help="Leave out the corrections that were chosen for this database in the app.",
+    ),
 )
 coverage = click.option(
     "--min-coverage",
@@ -202,7 +207,8 @@ def _choices(stored: "Site", given: dict[str, Any]) -> "Choices":
         raise InputError("--to must be later than --from. For one date, give the next as --to.")
     leave_out = WEATHER_FLAGS if given.pop("exclude_weather", False) else NO_FLAGS
     leave_out |= FAULT_FLAGS if given.pop("exclude_faults", False) else NO_FLAGS
-    rest = options.given(**given, stated=stated)
+    with_kept = not given.pop("no_kept_corrections", False)
+    rest = options.given(**given, stated=stated, with_kept=with_kept)
     return Choices(site, start_s, end_s, leave_out=leave_out, zone_given=zone_given, **rest)
 
 
@@ -216,7 +222,23 @@ def opened(database: Path, given: dict[str, Any]) -> Iterator[tuple["Store", "Ch
         choices = choices_for(store, lambda site: _choices(site, dict(given)))
         if from_date:
             _warn_of_the_small_hours(store, choices)
+        if choices.with_kept:
+            _tell_of_kept_corrections(store)
         yield store, choices
+
+
+def _tell_of_kept_corrections(store: "Store") -> None:
+    from station.assessment.kept import kept_corrections
+
+    kept = kept_corrections(store).model_dump(exclude_defaults=True)
+    if kept.pop("real_sound_s", None):
+        kept["no_calibrator"] = True
+    typed = (f"--{key.replace('_', '-')} {on}".removesuffix(" True") for key, on in kept.items())
+    if kept:
+        warn(
+            f"{store.path} keeps corrections that were chosen in the app: {' '.join(typed)}. They "
+            "apply unless you give others, or --no-kept-corrections."
+        )
 
 
 def _warn_of_the_small_hours(store: "Store", choices: "Choices") -> None:

@@ -25,9 +25,11 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         if isinstance(error, FileNotFoundError) and error.filename != str(draft):
             raise
-        raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. Check the folder, its free "
-            "space, and that no other program holds the file open."
+        raise InputError.saying(
+            "{} cannot be written: {}. Check the folder, its free space, and that no other "
+            "program holds the file open.",
+            path,
+            error.strerror or error,
         ) from error
     finally:
         if draft.exists():

@@ -79,9 +79,10 @@ def export_levels(
             yield from _level_rows(batch, excluded, zone, bands)
             progress((batch.start_s[-1] - start_s) / (end_s - start_s))
         if counted_units(store, start_s, end_s) != counted:
-            raise InputError(
-                f"{store.path}: data of this span was imported or taken back during the export, "
-                "which is therefore incomplete. Export it again."
+            raise InputError.saying(
+                "{}: data of this span was imported or taken back during the export, "
+                "which is therefore incomplete. Export it again.",
+                store.path,
             )
 
     return Export("levels", columns, rows() if start_s < end_s else [])
@@ -206,9 +207,10 @@ def _write_xlsx(export: Export, draft: Path, path: Path) -> None:
     for number, row in enumerate(export.rows, 1):
         if number > _MAX_XLSX_ROWS:
             sheet.close()
-            raise InputError(
-                f"{path}: a sheet holds only {_MAX_XLSX_ROWS} rows. Use .csv, --step, or a "
-                "shorter span."
+            raise InputError.saying(
+                "{}: a sheet holds only {} rows. Use CSV, longer steps or a shorter span.",
+                path.name,
+                _MAX_XLSX_ROWS,
             )
         sheet.append([text_cell(sheet, v) if isinstance(v, str) else v for v in row])
     book.save(draft)

@@ -1,6 +1,6 @@
 """Recordings and level logs into a store, through the same pipeline as live data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,12 @@ from station.core.config.events import EventSettings
 from station.core.config.site import Site
 from station.ingest.pipeline import Measured, Pipeline, Record
 from station.ingest.pipeline.audio import AudioStage
+from station.ingest.pipeline.clips import ClipRecorder
 from station.ingest.pipeline.crew import Crew
 from station.ingest.pipeline.events import EventStage
 from station.ingest.pipeline.storing import write_records
 from station.store.changes import login_name
+from station.store.clips import clip_folder
 from station.store.database import Store
 from station.store.exclusions import add_exclusion
 from station.store.intervals import Added, Overlap
@@ -39,6 +41,11 @@ class ImportOptions:
     instrument: dict[str, Any] = field(default_factory=dict)
     events: dict[str, Any] = field(default_factory=dict)
     response_path: Path | None = None
+    own_hints: Mapping[Path, Hints] = field(default_factory=dict)  # of single files; not the zone
+    keep_clips: bool = False
+
+    def hints_for(self, path: Path) -> Hints:
+        return replace(self.own_hints.get(path, self.hints), zone=self.hints.zone)
 
 
 @dataclass
@@ -81,14 +88,17 @@ class Feeder:
         self.store, self.site, self.options = store, site, options
         path = options.response_path
         self._response = read_microphone_file(path).response if path else None
-        self._crew = Crew(takes, options.hints, self._response)
+        self._crew = Crew(takes, options.hints_for, self._response)
         self._events = EventSettings(**options.events)
         self._pipeline, self._end_s = self._new_pipeline(), -np.inf
         self._pending: list[Record] = []
         self._pending_intervals = 0
 
     def _new_pipeline(self) -> Pipeline:
-        events = EventStage(self._events, self.site)
+        clips = None
+        if self.options.keep_clips:
+            clips = ClipRecorder(clip_folder(self.store.path), self._events.clip_duration)
+        events = EventStage(self._events, self.site, clips=clips)
         events.learn(self.store)
         return Pipeline(events, AudioStage(response=self._response, metering=self._crew))
 
@@ -108,11 +118,12 @@ class Feeder:
             self._write(result)
             self._exclude(recording.findings.exclusions, result)
         except Overlap as error:
-            raise InputError(
-                f"{recording.path}: its data for {format_time(error.time_s, result.findings.zone)} "
-                "overlaps different data that was read just before. Nothing was stored. "
-                "Check the time zone and the start; keep each microphone in its own database, and "
-                "choose one sheet of a workbook with --sheet."
+            raise InputError.saying(
+                "{}: its data for {} overlaps different data that was read just before. Nothing "
+                "was stored. Check the time zone and the start; keep each microphone in its own "
+                "database; choose one sheet of a workbook with --sheet.",
+                recording.path,
+                format_time(error.time_s, result.findings.zone),
             ) from error
 
     def _exclude(self, spans: list[tuple[float, float, str]], result: Imported) -> None:

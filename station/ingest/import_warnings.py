@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from drivers.message import Message
 from drivers.times import format_time, zone_name
 from station.ingest import transfer
 from station.ingest.feeding import Imported
@@ -19,13 +20,18 @@ def borrowed_zone(earlier: str | None, results: list[Imported]) -> str | None:
     if len(seen) == 1 and all(len(r.findings.offsets_s) <= 1 for r in results):
         name = seen.pop()
         findings.warn(
-            f"Day, evening and night will follow the file's offset, {name}. If the site's "
-            "zone differs, give --timezone here or to the report."
+            Message(
+                "Day, evening and night will follow the file's offset, {}. If the site's "
+                "zone differs, give --timezone here or to the report.",
+                name,
+            )
         )
         return name
     findings.warn(
-        "The offsets from UTC vary, so the site's zone is unknown. Give --timezone here or "
-        "to the report, which needs it for day, evening and night."
+        Message(
+            "The offsets from UTC vary, so the site's zone is unknown. Give --timezone here or "
+            "to the report, which needs it for day, evening and night."
+        )
     )
     return None
 
@@ -38,24 +44,37 @@ def warn_of_surprises(
         changed := differences(before, unit.site, ("source", "distance", "periods", "territory"))
     ):
         findings.warn(
-            f"Its settings differ from the database's ({changed}). Other data keeps its own. To "
-            "change that too, give them to `station import --amend all`."
+            Message(
+                "Its settings differ from the database's ({}). Other data keeps its own. To "
+                "change that too, give them to `station import --amend all`.",
+                changed,
+            )
         )
     for old in others:
         if transfer.same_data(old, unit) and abs(old.start_s - unit.start_s) > 0.001:
             findings.warn(
-                f"The same file is also stored from {format_time(old.start_s, findings.zone)}. If "
-                f"that start is wrong, take it back with --undo {old.id}."
+                Message(
+                    "The same file is also stored from {}. If that start is wrong, take it back "
+                    "with --undo {}.",
+                    format_time(old.start_s, findings.zone),
+                    old.id,
+                )
             )
         elif transfer.same_data(old, unit) and old.instrument != unit.instrument:
             findings.warn(
-                f"Its levels keep the instrument of {title_of(old)}. To correct that, import the "
-                "file with --replace."
+                Message(
+                    "Its levels keep the instrument of {}. To correct that, import the file with "
+                    "--replace.",
+                    title_of(old),
+                )
             )
     owners = record_owners(store, "exclusion")
     standing = [each.id for each in read_exclusions(store, *unit.span) if each.uid not in owners]
     if standing and result.added.new:
         findings.warn(
-            f"Exclusions that were made earlier cover some of it: {', '.join(map(str, standing))}. "
-            "`station exclude --list` shows them."
+            Message(
+                "Exclusions that were made earlier cover some of it: {}. "
+                "`station exclude --list` shows them.",
+                ", ".join(map(str, standing)),
+            )
         )

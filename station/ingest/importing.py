@@ -6,7 +6,7 @@ no real one yet, the private one becomes it.
 
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from station.ingest.feeding import Feeder, Imported, ImportOptions
 from station.ingest.import_warnings import borrowed_zone, warn_of_surprises
 from station.ingest.transfer import Progress, changing, part_of, title_of, workspace
 from station.store.changes import Change, ChangeKind, login_name, note_change, put_change
+from station.store.clips import take_clips
 from station.store.database import Store, is_database
 from station.store.founding import can_found, found
 from station.store.instruments import read_instruments
@@ -95,6 +96,8 @@ def import_files(
         if not is_done:
             with _staging(folder) as staged, changing(database, create=True) as store:
                 job.store(store, staged, part_of(progress, _READING_SHARE, 1))
+                with suppress(OSError):  # the levels are stored, and that must not look failed
+                    take_clips(store, staged)
     progress(1)
     return results
 
@@ -134,9 +137,8 @@ class _Import:
         staged, results = feeder.store, []
         for done, (path, *later) in enumerate(takes):
             advance = part_of(progress, done / len(takes), (done + 1) / len(takes))
-            recording = (
-                None if is_database(path) else open_recording(path, self._options.hints, later)
-            )
+            hints = self._options.hints_for(path)
+            recording = None if is_database(path) else open_recording(path, hints, later)
             unit = self._described(path, later)
             if not self._replacing:  # at once, and not after an hour of reading
                 transfer.refuse_other_sites(self._database, unit, self._earlier)
@@ -152,7 +154,7 @@ class _Import:
                     for _ in feeder.feed(recording, result):
                         advance(recording.share_read)
             if not result.end_s > result.start_s:
-                raise InputError(f"{path} holds no levels. Name another file.")
+                raise InputError.saying("{} holds no levels. Name another file.", path)
             count = result.added.new + result.added.same + result.added.completed
             unit = replace(
                 unit,
@@ -171,7 +173,7 @@ class _Import:
         return results
 
     def _described(self, path: Path, later_parts: list[Path]) -> Unit:
-        hints, options = self._options.hints, dict[str, Any]()
+        hints, options = self._options.hints_for(path), dict[str, Any]()
         for each in fields(hints):
             if (value := getattr(hints, each.name)) not in (each.default, None, (), {}):
                 options[each.name] = value if isinstance(value, str | float | int) else str(value)
@@ -226,7 +228,9 @@ class _Import:
             result = Imported(path, findings, Added(count), *span, duration_s, id=number)
             result.instrument = next((use.instrument for use in read_instruments(source)), None)
             if read_surveys(source):
-                findings.warn("Its surveys' counts and notes were not imported; their levels were.")
+                findings.warn(
+                    Message("Its surveys' counts and notes were not imported; their levels were.")
+                )
             self._changes += changes_to_carry(source)
             stated = {key: unit.site[key] for key in self._options.site if key in unit.site}
             unit = replace(
@@ -242,9 +246,11 @@ class _Import:
             merge = Merge(source, staged)
             if merge.conflicts:
                 time_s = min(merge.conflicts.values())[0]
-                raise InputError(
-                    f"{path}: its data for {format_time(time_s, findings.zone)} overlaps different "
-                    "data in another of these files. Nothing was stored. Import only one of them."
+                raise InputError.saying(
+                    "{}: its data for {} overlaps different data in another of these files. "
+                    "Nothing was stored. Import only one of them.",
+                    path,
+                    format_time(time_s, findings.zone),
                 )
             transfer.commit(staged, source, merge, [unit], [], progress)
             result.added += merge.repeats[1]

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Literal
 
 from drivers.errors import InputError
+from drivers.message import Message
 from drivers.times import format_time
 from station.core.lock import import_lock, is_running, station_lock
 from station.ingest.calibration.marking import apply_checks
@@ -179,20 +180,27 @@ def refuse_other_sites(database: Path, unit: Unit, others: Sequence[Unit]) -> No
     runs = [other for other in others if other.site.get("id")]
     ours, theirs = unit.site.get("id"), runs[-1].site["id"] if runs else None
     if ours and theirs and ours != theirs:
-        raise InputError(
-            f"{name_of(unit)} is from station {ours!r}, and {database} belongs to station "
-            f"{theirs!r}. Nothing was stored. Name another database with --db."
+        raise InputError.saying(
+            "{} is from station {!r}, and {} belongs to station {!r}. Nothing was stored. Name "
+            "another database with --db.",
+            name_of(unit),
+            ours,
+            database,
+            theirs,
         )
     names = {
         _plain(other.site["name"]): other.site["name"] for other in others if other.site.get("name")
     }
     name = unit.site.get("name")
     if name and names and _plain(name) not in names:
-        raise InputError(
-            f"{name_of(unit)} is for the site {name!r}, and {database} holds the site "
-            f"{[*names.values()][-1]!r}. Nothing was stored. Keep each point in its own database: "
-            "name another with --db. If it is the same point, leave --site out, or rename it "
-            "first with `station import --amend all --site NAME`."
+        raise InputError.saying(
+            "{} is for the site {!r}, and {} holds the site {!r}. Nothing was stored. Keep each "
+            "point in its own database: name another with --db. If it is the same point, leave "
+            "--site out, or rename it first with `station import --amend all --site NAME`.",
+            name_of(unit),
+            name,
+            database,
+            [*names.values()][-1],
         )
 
 
@@ -229,12 +237,16 @@ def refuse_second_placing(unit: Unit, others: Sequence[Unit], zone: tzinfo | Non
 def removable(store: Store, unit: Unit) -> Unit:
     """Raises InputError unless the unit may be taken back now."""
     if store.setting("ledger") is not None and unit.unmarked:
-        raise InputError(f"{store.path} is a collector's copy. Undo it at the station.")
+        raise InputError.saying("{} is a collector's copy. Undo it at the station.", store.path)
+    if unit.state is State.UNDONE:
+        raise InputError.saying("{}: {} is already undone.", store.path, title_of(unit))
     if unit.state is not State.KEPT:
         raise InputError(f"{store.path}: {title_of(unit)} is already {unit.state}.")
     runs = [each.id for each in kept_units(store) if each.kind is UnitKind.RUN]
     if runs and unit.id == runs[-1] and is_running(store.path):
-        raise InputError(f"{store.path}: run {unit.id} is still measuring. Stop the station first.")
+        raise InputError.saying(
+            "{}: run {} is still measuring. Stop the station first.", store.path, unit.id
+        )
     return unit
 
 
@@ -243,4 +255,6 @@ def name_of(unit: Unit) -> str:
 
 
 def title_of(unit: Unit) -> str:
+    if unit.kind is UnitKind.IMPORT:
+        return Message("import {}", unit.label)
     return f"{unit.kind} {unit.label}"

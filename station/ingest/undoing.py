@@ -165,9 +165,13 @@ def amend_units(
 def _undone(store: Store, unit_id: int) -> Unit:
     unit = read_unit(store, unit_id)
     if unit.state is State.PURGED:
-        raise InputError(f"{store.path}: {title_of(unit)} was purged. Import its file again.")
+        raise InputError.saying(
+            "{}: {} was purged. Import its file again.", store.path, title_of(unit)
+        )
     if unit.state is not State.UNDONE:
-        raise InputError(f"{store.path}: {title_of(unit)} is not undone. --undo takes it back.")
+        raise InputError.saying(
+            "{}: {} is not undone. --undo takes it back.", store.path, title_of(unit)
+        )
     return unit
 
 

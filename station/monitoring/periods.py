@@ -128,7 +128,7 @@ def rate_periods(
     `by_source` adds the split alone. Without `each_date`, only the whole span is rated.
     """
     calendar, method, leave_out = setting.calendar, setting.method, setting.choices.leave_out
-    corrections = corrections or Corrections(Sound(method.site.source))
+    corrections = corrections or Corrections(Sound(method.site.source, setting.choices.characters))
     corrections = replace(corrections, origin=corrections.origin and method.corrects_for_origin)
     if not (corrections.spans or "source" in setting.choices.stated):
         spans = stored_source_spans(store, calendar, corrections.usual)

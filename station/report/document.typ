@@ -102,7 +102,11 @@
   margin: doc.margins.pairs().map(((side, size)) => (side, size * 1mm)).to-dict(),
   footer: context text(size: 8pt, fill: luma(70), grid(
     columns: (1fr, auto), column-gutter: 6mm,
-    doc.footer,
+    // A long title is set smaller, down to three quarters, before it may take a second line.
+    layout(room => {
+      let share = calc.min(1, 0.99 * room.width / measure(doc.footer).width)
+      text(size: 1em * if share >= 0.75 { share } else { 1 }, doc.footer)
+    }),
     doc.page.replace("{page}", str(here().page())).replace("{pages}", str(counter(page).final().first())),
   )),
 )

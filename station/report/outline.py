@@ -1,6 +1,6 @@
 """A document's sections as plain data, so that a page can show the very words that are signed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import dropwhile, takewhile
 from typing import Any
 
@@ -36,6 +36,10 @@ def main_results(document: Document) -> list[dict[str, Any]]:
     t, printed = document.language, {id(block) for block in document.blocks}
     blocks = [block for block in document.summary or document.blocks if id(block) in printed]
     return [described for block in blocks for described in _described(block, t)]
+
+
+def paragraphs(texts: Iterable[str], t: Language) -> list[dict[str, Any]]:
+    return [described for text in texts for described in _described(Paragraph(text), t)]
 
 
 def _text(text: Text, t: Language) -> list[str | dict[str, str]]:

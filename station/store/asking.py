@@ -122,7 +122,7 @@ def _decide(
             "{} is not a collector's copy. At a station, edit its configuration.", store.path
         )
     if len(reason) > LONGEST_REASON:
-        raise InputError.saying("Give a --reason, of up to {} characters.", LONGEST_REASON)
+        raise InputError.saying("Give a reason, of up to {} characters.", LONGEST_REASON)
     return add_request(store, kind, str(kind), content, None, author or login_name(), reason)
 
 

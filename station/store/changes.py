@@ -63,7 +63,7 @@ def login_name() -> str:
 
 def checked_reason(reason: str | None) -> str:
     if not 0 < len(reason := (reason or "").strip()) <= LONGEST_REASON:
-        raise InputError.saying("Give a --reason, of up to {} characters.", LONGEST_REASON)
+        raise InputError.saying("Give a reason, of up to {} characters.", LONGEST_REASON)
     return reason
 
 

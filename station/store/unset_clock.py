@@ -11,6 +11,12 @@ _PLAUSIBLE_FROM_S = 978_307_200
 _LEAST_JUMP_S = 366 * 86_400
 
 
+def dated_extent(store: Store) -> tuple[float, float] | None:
+    """The span of a report over all the data."""
+    stored = extent(store)
+    return stored and (start_after_unset_clock(store) or stored[0], stored[1])
+
+
 def start_after_unset_clock(store: Store) -> float | None:
     """Where the data go on, if imported rows from before 2001 stand years ahead of the rest."""
     stored = extent(store)

@@ -18,7 +18,8 @@ from starlette.types import Message as AsgiMessage
 
 from drivers.errors import InputError
 from drivers.message import Message
-from station.web.translation import language_of
+from station.web.remedies import for_page
+from station.web.translation import language_of, stated_language
 
 STATIC = Path(__file__).parent / "static"
 MAX_WRONG_TOKENS = 10  # from one address within a minute
@@ -71,6 +72,8 @@ def refusal(request: Request, status: int, reason: str | Exception) -> Response:
     t = language_of(request)
     text = reason.args[0] if isinstance(reason, Exception) and len(reason.args) == 1 else reason
     error = t(text) if isinstance(text, Message) else t.stored(str(text))
+    if stated_language(request):
+        error = for_page(t, error)
     place = {"field": reason.field} if isinstance(reason, FieldError) else {}
     return JSONResponse({"error": error, **place}, status)
 

@@ -39,6 +39,7 @@ from station.store.intervals import bare_minutes, extent, has_intervals
 from station.store.minutes import latest_flags
 from station.store.site import read_site
 from station.store.summary import summarise
+from station.store.unset_clock import dated_extent
 
 Json = dict[str, Any]
 
@@ -76,7 +77,7 @@ def _missing_records(store: Store) -> int | None:
 
 
 def describe(store: Store) -> Json:
-    site, span_s = read_site(store), extent(store)
+    site, span_s = read_site(store), dated_extent(store)
     zone = zone_of(site)
     first_data, last_data = (format_time(t, zone) for t in span_s) if span_s else (None, None)
     first_date, last_date = (
@@ -132,7 +133,7 @@ def days(store: Store, first: date | None, last: date | None) -> Json:
 
 def station_in_brief(store: Store, judged: bool) -> Json:
     """The overview's row: the verdicts of the default report, and the last week's Lden."""
-    site, span_s = read_site(store), extent(store)
+    site, span_s = read_site(store), dated_extent(store)
     row = {name: getattr(site, name) for name in ("name", "address", "latitude", "longitude")}
     row["limit"] = (_limits(site) or {}).get("Lden")
     row["timezone_known"] = site.timezone is not None

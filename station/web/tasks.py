@@ -13,6 +13,7 @@ from drivers.errors import DeviceLost, InputError
 from drivers.message import Message
 from station.core.language import Language
 from station.store.database import explain
+from station.web.remedies import for_page
 from station.web.results import Json
 
 MAX_RUNNING = 12
@@ -65,7 +66,8 @@ def told(t: Language, error: Exception) -> str:
     if isinstance(error, sqlite3.DatabaseError):
         return t(explain(error))
     if isinstance(error, InputError | DeviceLost):
-        return t.error(error) if isinstance(error.args[0], Message) else t.stored(str(error))
+        text = t.error(error) if isinstance(error.args[0], Message) else t.stored(str(error))
+        return for_page(t, text)
     if isinstance(error, OSError):
         return t("A file cannot be read or written: {}").format(error.strerror or error)
     _log.error("a task failed", exc_info=error)

@@ -43,8 +43,6 @@ def build_report(
     language: Language,
     first: date | None = None,
     last: date | None = None,
-    *,
-    characters: frozenset[str] = frozenset(),
     **stated: Any,
 ) -> Document:
     """A report with the database's own settings, over whole dates. `stated` are Choices."""
@@ -52,7 +50,7 @@ def build_report(
     choices = Choices(site, *dates_as_span(site, first, last), **stated)
     match kind:
         case "periods":
-            point = periods_report(store, choices, language, characters=characters)
+            point = periods_report(store, choices, language)
         case "rail" | "aircraft":
             point = passes_report(store, choices, language, aircraft=kind == "aircraft")
         case "road":
@@ -70,7 +68,6 @@ def periods_report(
     language: Language,
     *,
     by: Grouping | None = None,
-    characters: frozenset[str] = frozenset(),
     sources_path: Path | None = None,
     origin_correction: bool = True,
     find_tones: bool = True,
@@ -79,7 +76,7 @@ def periods_report(
     with store.snapshot():
         setting = prepare(store, choices)
         spans = read_source_spans(sources_path, setting.calendar) if sources_path else ()
-        usual = Sound(choices.site.source, characters)
+        usual = Sound(choices.site.source, setting.choices.characters)
         results = rate_periods(
             store,
             setting,

@@ -113,7 +113,7 @@ def void_check(store: Store, number: int, voided: bool, author: str, reason: str
     if check is None:
         raise InputError(f"{store.path} has no calibration {number}. --history lists them.")
     if store.setting("ledger") is not None:
-        raise InputError(f"{store.path} is a collector's copy. Do this at the station.")
+        raise InputError.saying("{} is a collector's copy. Do this at the station.", store.path)
     if check.voided == voided:
         apply_checks(store)
         return check

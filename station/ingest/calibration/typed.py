@@ -73,7 +73,7 @@ def enter_readings(
 def _log(store: Store, at_s: float | None, zone: tzinfo | None) -> Span:
     logs = imported_spans(store)
     if not logs:
-        raise InputError(f"{store.path} holds no imported log. Import it first.")
+        raise InputError.saying("{} holds no imported log. Import it first.", store.path)
     if at_s is None and len(logs) == 1:
         return logs[0]
     if at_s is not None:

@@ -28,7 +28,7 @@ def clip_start_s(event: Event, length_s: float) -> float:
 class ClipRecorder:
     """Holds the last minutes of the first channel in memory; only events reach the disk."""
 
-    def __init__(self, folder: Path, longest_s: float, max_bytes: float) -> None:
+    def __init__(self, folder: Path, longest_s: float, max_bytes: float | None = None) -> None:
         self._folder, self._longest_s, self._max_bytes = folder, longest_s, max_bytes
         self._blocks: deque[tuple[float, NDArray[np.float32]]] = deque()
         self._held_bytes = 0
@@ -77,6 +77,8 @@ class ClipRecorder:
         return max(round(offset_s * self._rate_hz), 0)
 
     def _delete_oldest(self) -> None:
+        if self._max_bytes is None:
+            return
         sizes = {path: path.stat().st_size for path in sorted(self._folder.glob(_PATTERN))}
         total = sum(sizes.values())
         for path, size in sizes.items():

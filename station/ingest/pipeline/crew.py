@@ -9,7 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -38,7 +38,7 @@ _NOTHING = Intervals.join([])
 @dataclass(frozen=True)
 class _Plan:
     takes: Sequence[Sequence[Path]]
-    hints: Hints
+    hints: Mapping[Path, Hints]  # by the first part of each take
     response: Response | None
     piece_s: int
     size: int = 1  # the number of processes
@@ -98,8 +98,12 @@ class Crew(_Member):
     """The first process. Call `begin` before each recording, and `close` at the end."""
 
     def __init__(
-        self, takes: Sequence[Sequence[Path]], hints: Hints, response: Response | None
+        self,
+        takes: Sequence[Sequence[Path]],
+        hints_for: Callable[[Path], Hints],
+        response: Response | None,
     ) -> None:
+        hints = {take[0]: hints_for(take[0]) for take in takes}
         super().__init__(_Plan([], hints, response, _PIECE_S), 0)
         self._takes = [take for take in takes if take[0].is_file() and is_audio(take[0])]
         self._helpers: list[subprocess.Popen[bytes]] = []
@@ -158,7 +162,7 @@ class _Helper(_Member):
         stage = AudioStage(response=self.plan.response, metering=self)
         try:
             for path, *later in self.plan.takes:
-                for reading in AudioRecording(path, self.plan.hints, later).readings():
+                for reading in AudioRecording(path, self.plan.hints[path], later).readings():
                     if isinstance(reading, AudioBlock):
                         stage.feed(reading)
                 stage.flush()

@@ -32,7 +32,9 @@ class EventStage:
         *,
         gates: GateSettings | None = None,
         clip_folder: Path | None = None,
+        clips: ClipRecorder | None = None,
     ) -> None:
+        """`clips` serves in place of the recorder that the settings would make in `clip_folder`."""
         settings = settings or EventSettings()
         self._enabled = settings.enabled
         self._site = site or SiteSettings()
@@ -42,7 +44,7 @@ class EventStage:
         self._finder = EventFinder(self._rules, settings.baseline, gate_rules)
         self._layout_m = (settings.baseline, self._rules.distance_m)
         self._saved_trains = 0
-        self._clips = None
+        self._clips = clips
         if settings.clips and clip_folder:
             max_bytes = settings.clips_size * 1e6
             self._clips = ClipRecorder(clip_folder, settings.clip_duration, max_bytes)

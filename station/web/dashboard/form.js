@@ -33,7 +33,8 @@ export class Form {
   put(path, value) {
     this.set(path, value ?? null);
     const control = this.element?.elements[path];
-    if (control) control.value = (control.inputMode === "decimal" ? shownNumber(value) : value) ?? "";
+    if (control?.type === "checkbox") control.checked = Boolean(value);
+    else if (control) control.value = (control.inputMode === "decimal" ? shownNumber(value) : value) ?? "";
   }
 
   #field(path, label, control, read, { hint, required, wide, onChange }) {

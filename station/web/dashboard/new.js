@@ -1,8 +1,9 @@
 // From files to a job: see what was read, settle what is unclear, describe the point, and store.
-import { follow, get, post, upload } from "/static/api.js";
+import { get } from "/static/api.js";
 import { timeChart } from "/static/charts.js";
 import { card, fill, h, toast } from "/static/dom.js";
 import { t } from "/static/language.js";
+import { Batch } from "./batch.js";
 import { dropZone, filePicker, takeBrought } from "./drop.js";
 import { fields, Form, progressBar } from "./form.js";
 import { link } from "./parts.js";
@@ -15,46 +16,6 @@ const plain = (text) => String(text ?? "").toLowerCase().replace(/[^\p{L}\p{N}]/
 function offsetName(offset) {
   const minutes = Math.round(Math.abs(offset) / 60);
   return `UTC${offset < 0 ? "-" : "+"}${[Math.floor(minutes / 60), minutes % 60].map((part) => String(part).padStart(2, "0")).join(":")}`;
-}
-
-/** The files on the server, and the answers given about them. */
-class Batch {
-  #path;
-  answers = []; // each has the `question` and the `options` chosen
-
-  get started() { return Boolean(this.#path); }
-
-  async add(files, advance, signal) {
-    this.#path ??= `/api/uploads/${(await post("/api/uploads")).batch}`;
-    const total = files.reduce((sum, file) => sum + file.size, 1);
-    const refusals = [];
-    let sent = 0;
-    for (const file of files) {
-      if (signal.aborted) break;
-      await upload(this.#path, file, (loaded) => advance((sent + loaded) / total), signal).catch((error) => refusals.push(error.message));
-      sent += file.size;
-    }
-    return refusals;
-  }
-
-  remove(names) { return post(this.#path, { names }, "DELETE"); }
-
-  /** Later questions may have arisen from an answer, so they go with it. */
-  before(question) {
-    const at = this.answers.findIndex((answer) => answer.question.text === question.text);
-    return at < 0 ? this.answers : this.answers.slice(0, at);
-  }
-
-  run(action, body, advance, signal, answers = this.answers) {
-    return follow(post(`${this.#path}/${action}`, { ...body, answers: answers.map(({ options }) => options) }), advance, signal);
-  }
-
-  discard() {
-    if (this.#path) post(this.#path, {}, "DELETE").catch(() => {});
-    this.forget();
-  }
-
-  forget() { this.#path = null; }
 }
 
 /** What a file says of its meter goes before what was typed for another file. */
@@ -86,7 +47,7 @@ export async function showNew(root, visit, server, parameters) {
   const batch = new Batch();
   const [reading, storing] = [progressBar(), progressBar()];
   const clock = new Form({ timezone: (job?.timezone_known ? job.timezone : last.timezone) ?? browserZone() }, { onChange: read });
-  const point = new Form({ site: { ...last.site }, instrument: {} }, { onChange: (path) => { instrumentTyped ||= /^(instrument|listed)/.test(path); } });
+  const point = new Form({ site: { ...last.site }, instrument: {}, clips: true }, { onChange: (path) => { instrumentTyped ||= /^(instrument|listed)/.test(path); } });
   const boxes = Object.fromEntries(["refusals", "questions", "totals", "zone", "files", "assumed"].map((name) => [name, h("div", { class: "stack" })]));
   const chartBox = h("div", { id: "preview", role: "img", "aria-label": t("Chart of the levels that were read") });
   let chart;
@@ -106,7 +67,7 @@ export async function showNew(root, visit, server, parameters) {
     refusals.push(...tooLarge.map(({ name }) => t("{name} is larger than the limit of {size} GB.", { name, size: offers.max_file_gb })));
     fill(boxes.refusals, refusals.map((text) => h("p", { class: "notice bad", role: "alert" }, text)));
     if (batch.started) await read();
-    (boxes.questions.querySelector(".open button, .open input") ?? point.element.querySelector("input"))?.focus({ preventScroll: true });
+    (openQuestion() ?? point.element.querySelector("input"))?.focus({ preventScroll: true });
   }
 
   function read() {
@@ -132,32 +93,34 @@ export async function showNew(root, visit, server, parameters) {
     }
   }
 
-  function ask(question, zone, more) {
-    const answersWith = (options) => [...batch.before(question), { question, options }];
+  function ask(group, zone) {
     const { signal } = trials;
-    return questionEntry(question, {
-      zone, ...more,
-      answer(options) {
-        if (options["--timezone"]) clock.put("timezone", options["--timezone"]);
-        else batch.answers = answersWith(options);
-        read();
+    return questionEntry(group, {
+      zone, several: found.files.length > 1,
+      async answer(options) {
+        if (options?.["--timezone"]) clock.put("timezone", options["--timezone"]);
+        else batch.answer(group, options);
+        await read();
       },
-      tryOut: (options) => (signal.aborted ? Promise.reject(signal.reason) : batch.run("preview", { timezone: zone }, undefined, signal, answersWith(options))),
+      askApart() {
+        batch.askApart(group.question);
+        drawQuestions(zone);
+      },
+      tryOut: (options) => (signal.aborted ? Promise.reject(signal.reason) : batch.tryOut(group, options, zone, signal)),
     });
   }
 
   function drawQuestions(zone) {
-    const answered = batch.answers.map(({ question }) => question.text);
-    const open = (kind) => [...new Map(found.files.flatMap((file) => file[kind]).map((each) => [each.text, each])).values()]
-      .filter(({ text }) => !answered.includes(text));
+    if (!found) return;
+    const groups = batch.questions(found.files);
+    const assumed = groups.filter(({ chosen, needed }) => !chosen && !needed);
     const focused = document.activeElement.dataset.key;
-    fill(boxes.questions,
-      batch.answers.map(({ question, options }) => ask(question, zone, { chosen: options })),
-      open("needed").slice(0, 1).map((question) => ask(question, zone, { needed: true })));
-    const assumed = open("assumed");
-    fill(boxes.assumed, assumed.length > 0 && h("h3", null, t("Settled by assuming. Open one to change it.")), assumed.map((question) => ask(question, zone)));
-    if (focused) (boxes.questions.querySelector(".open button, .open input") ?? boxes.questions.querySelector(`[data-key="${CSS.escape(focused)}"]`))?.focus();
+    fill(boxes.questions, [...groups.filter(({ chosen }) => chosen), ...groups.filter(({ needed }) => needed)].map((group) => ask(group, zone)));
+    fill(boxes.assumed, assumed.length > 0 && h("h3", null, t("Settled by assuming. Open one to change it.")), assumed.map((group) => ask(group, zone)));
+    if (focused) (openQuestion() ?? work.querySelector(`[data-key="${CSS.escape(focused)}"]`) ?? more.button).focus();
   }
+
+  const openQuestion = () => boxes.questions.querySelector(".open .option, .open input");
 
   /** A database describes its own point, which the last job's must not replace. True if the zone has changed. */
   function takeOwnSite() {
@@ -175,10 +138,7 @@ export async function showNew(root, visit, server, parameters) {
   }
 
   function draw(zone) {
-    if (!found.files.length) {
-      batch.answers = [];
-      return fill(root, title, boxes.refusals, zoneOfDrops);
-    }
+    if (!found.files.length) return fill(root, title, boxes.refusals, zoneOfDrops);
     if (takeOwnSite()) return read();
     drawQuestions(zone);
     fill(boxes.totals, overlapNotice(found), totals(found, zone));
@@ -192,6 +152,7 @@ export async function showNew(root, visit, server, parameters) {
     chart = found.chart[0].length > 0 ? timeChart(chartBox, { series: [{ label: "LAeq", fill: true }], zone, height: 190 }) : null;
     chart?.setData(found.chart, { bands: found.files.flatMap((file) => file.excluded_s).map(([from, to]) => ({ from, to, color: "bad" })) });
     chartBox.hidden = !chart;
+    clips.hidden = !found.files.some((file) => file.has_sound);
     if (!instrumentTyped) {
       const instrument = instrumentFor(found.files.map((file) => file.instrument).find((each) => each.model || each.serial_number), remembered, meters);
       ["model", "serial_number", "accuracy_class"].forEach((key) => point.put(`instrument.${key}`, instrument[key]));
@@ -205,7 +166,7 @@ export async function showNew(root, visit, server, parameters) {
   async function store() {
     await latestReading;
     if (!found || !isReady(found)) {
-      boxes.questions.querySelector(".open button, .open input")?.focus();
+      openQuestion()?.focus();
       throw new Error(found ? t("First answer the question, or remove the file that cannot be read.") : t("The files have not been read yet."));
     }
     const { site, instrument, replace } = point.values;
@@ -213,7 +174,7 @@ export async function showNew(root, visit, server, parameters) {
     // One description for files that name different meters would overwrite what they say.
     const several = new Set(found.files.map((file) => file.instrument.serial_number).filter(Boolean)).size > 1;
     const body = {
-      timezone: clock.values.timezone, instrument: several && !instrumentTyped ? {} : instrument,
+      timezone: clock.values.timezone, clips: point.values.clips, instrument: several && !instrumentTyped ? {} : instrument,
       ...(target ? { job: target.id, replace: Boolean(replace) } : { site }),
     };
     trials.abort();
@@ -253,6 +214,8 @@ export async function showNew(root, visit, server, parameters) {
 
   const replaceTick = () => point.tick("replace", t("Replace an earlier import of the same file or time"));
   const asLastTime = h("p", { class: "notice warn", hidden: Boolean(job) || !last.site }, t("Filled in as last time. Check that it still holds."));
+  const clips = point.tick("clips", t("Keep the sound of events, to hear them in the review"), { hint: t("It is kept beside the job, and can hold speech.") });
+  clips.hidden = true;
   const joining = h("div", { class: "stack" });
   const described = h("div", { class: "stack" }, !job && pointFields(point, "site.", offers, { name: { onChange: leaveLastPlace } }));
   const title = h("h1", null, job ? t("Add files to {name}", { name: job.name ?? job.id }) : t("New job"));
@@ -267,7 +230,7 @@ export async function showNew(root, visit, server, parameters) {
     card(job ? t("Instrument") : t("Point and instrument"),
       asLastTime,
       point.build([
-        described, instrumentFields(point, meters), joining,
+        described, instrumentFields(point, meters), clips, joining,
         job && replaceTick(),
         storing.element,
       ], t("Store and get the conclusion"), store)));
@@ -278,6 +241,8 @@ export async function showNew(root, visit, server, parameters) {
     chart?.destroy();
     if (!point.busy) batch.discard();
   });
+  // The files would have to be dropped again, and the end of an import would not be seen.
+  addEventListener("beforeunload", (event) => { if (batch.started && work.isConnected) event.preventDefault(); }, { signal: visit.signal });
   offerJoining();
   fill(root, title, zoneOfDrops);
   await add(takeBrought());

@@ -7,6 +7,7 @@ import { percent, quantity } from "./parts.js";
 import { DBA } from "./words.js";
 
 const MOST_CHOICES_TRIED = 8;
+const MOST_NAMED = 3;
 
 export const isReady = (found) => found.files.length > 0 && found.files.every((file) => !file.refusal && !file.needed.length);
 
@@ -88,21 +89,28 @@ export function fileEntry(file, zone, alone, remove) {
 
 const UNITS = { "--full-scale": t("dB"), "--step": t("s") };
 
-function typedAnswer({ text, option }, chosen, answer) {
+function typedAnswer({ text, option }, chosen, answer, key) {
   const type = option === "--start" ? "datetime-local" : "text";
-  const input = h("input", { type, step: 1, required: true, "aria-label": text, "data-key": option, value: chosen?.[option] ?? "" });
+  const placeholder = option === "--where" && t("column=value");
+  const input = h("input", { type, step: 1, required: true, placeholder, "aria-label": text, "data-key": key, value: chosen?.[option] ?? "" });
   const onsubmit = (event) => { event.preventDefault(); answer({ [option]: input.value }); };
-  return h("form", { class: "toolbar", onsubmit }, input, UNITS[option], h("button", null, t("Apply")));
+  return h("form", { class: "toolbar", onsubmit }, input, UNITS[option], h("button", { "data-key": key }, t("Apply")));
+}
+
+function namesOf(files) {
+  const names = files.slice(0, MOST_NAMED).map((file) => file.names[0]).join(", ");
+  return files.length > MOST_NAMED ? t("{names} and {count} more", { names, count: files.length - MOST_NAMED }) : names;
 }
 
 /**
- * `chosen` are the options of the present answer, if there is one. `answer(options)` gives another, and
- * `tryOut(options)` resolves to what would be read with it. A question that needs no answer starts folded.
+ * One of a batch's questions. `answer(options)` answers it, or with none takes the answer back, and
+ * `tryOut(options)` resolves to what would be read then. A question that needs no answer starts folded.
  */
-export function questionEntry(question, { chosen, needed, zone, answer, tryOut }) {
+export function questionEntry({ question, files, chosen, needed }, { zone, several, answer, askApart, tryOut }) {
+  const key = (part) => JSON.stringify([files[0].names[0], question.option, part]);
   const effects = question.choices.map(() => h("small"));
   const buttons = question.choices.map(({ label, options }, at) => h("button", {
-    type: "button", class: "option", "data-key": JSON.stringify(options), onclick: () => answer(options),
+    type: "button", class: "option", "data-key": key(options), onclick: () => answer(options),
     "aria-pressed": String(JSON.stringify(options) === JSON.stringify(chosen)),
   }, h("b", null, label), effects[at]));
   let tried = false;
@@ -114,12 +122,18 @@ export function questionEntry(question, { chosen, needed, zone, answer, tryOut }
       if (found) effects[at].append(...[effectOf(found, options["--timezone"] ?? zone)].flat());
     }
   }
-  const ways = buttons.length ? h("div", { class: "options" }, buttons) : typedAnswer(question, chosen, answer);
+  const small = (label, onclick) => h("button", { type: "button", class: "small", "data-key": key(label), onclick }, label);
+  const shared = files.length > 1 && question.option !== "--timezone";
+  const ways = [
+    buttons.length ? h("div", { class: "options" }, buttons) : typedAnswer(question, chosen, answer, key()),
+    (shared || chosen) && h("div", { class: "toolbar" },
+      shared && small(t("Answer for each file separately"), askApart), chosen && small(t("Take the answer back"), () => answer()))];
+  const title = [question.text, several && [" ", h("span", { class: "muted" }, namesOf(files))]];
   if (!needed && !chosen) {
-    const folded = fold(question.text, ways);
+    const folded = fold(title, ways);
     folded.addEventListener("toggle", showEffects);
     return folded;
   }
   showEffects();
-  return h("fieldset", { class: `question ${chosen ? "" : "open"}` }, h("legend", null, question.text), ways);
+  return h("fieldset", { class: `question stack ${chosen ? "" : "open"}` }, h("legend", null, title), ways);
 }

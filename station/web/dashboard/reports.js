@@ -13,7 +13,7 @@ const TYPES = [
   ["aircraft", t("Aircraft, by events")],
   ["road", t("Road traffic, by short measurements")],
 ];
-const OF_METHOD = ["meter_class", "position", "first_row", "character", "residual", "exclude_weather", "no_calibrator"];
+const CORRECTIONS = ["meter_class", "position", "first_row", "character", "residual", "exclude_weather", "exclude_faults", "no_calibrator"];
 const OF_PAPER = ["number", "date", "customer", "deviations"];
 const TONES = { good: "good", warning: "warn", bad: "bad" };
 
@@ -43,19 +43,23 @@ export function block(described) {
   return h("p", { class: look }, text(described.text));
 }
 
-function methodFields(form, station) {
-  const periods = (form.values.type ?? "periods") === "periods";
-  const byTraffic = ["road", "rail", "tram"].includes(periods ? station.source : form.values.type);
-  return fields(
+/** They are kept with the job, and hold for every verdict of it. */
+function correctionFields(form, station) {
+  const byTraffic = ["road", "rail", "tram"].includes(station.source) || ["road", "rail"].includes(form.values.type);
+  const byEvents = ["rail", "aircraft"].includes(form.values.type) && t("Not used in a report by events.");
+  const controls = fields(
     form.choice("position", t("Microphone position"), [
       [null, t("Free field: no correction")], ["facade", t("0.5–2 m from a facade: −3 dB")], ["flush", t("Flush on a facade: −5.7 dB")]], { wide: true }),
-    periods && form.choice("character", t("Character of the noise"), [
-      [null, t("As the data show")], ["tonal", t("Tonal: +5 dB")], ["impulsive", t("Impulsive: +5 dB")]]),
+    form.choice("character", t("Character of the noise"), [
+      [null, t("As the data show")], ["tonal", t("Tonal: +5 dB")], ["impulsive", t("Impulsive: +5 dB")]], { hint: byEvents }),
     form.choice("meter_class", t("Accuracy class"), [[null, t("As the data show")], [1, "1"], [2, "2"]]),
-    form.number("residual", t("Residual sound, dBA")),
+    form.number("residual", t("Residual sound, dBA"), { hint: byEvents }),
     (byTraffic || form.values.first_row) && form.tick("first_row", t("First row of noise-protected buildings"), { wide: true, hint: t("It raises the limits. Check that the norm in force allows it.") }),
     form.tick("exclude_weather", t("Leave out minutes with wind or rain"), { wide: true }),
+    form.tick("exclude_faults", t("Leave out minutes with faults of the meter"), { wide: true }),
     form.tick("no_calibrator", t("What looks like a calibrator is real sound"), { wide: true }));
+  controls.querySelectorAll("input, select").forEach((control) => { control.disabled = station.readOnly; });
+  return [h("p", { class: "muted" }, t("They hold for every verdict of this point.")), controls];
 }
 
 export async function showReports(root, visit, station) {
@@ -63,44 +67,63 @@ export async function showReports(root, visit, station) {
   const kept = await get(`${station.api}/report-choices`);
   const form = new Form({ type: "periods", from: station.first_date, to: station.last_date, lang: language, ...kept }, { onChange: changed });
   const conclusion = h("div", { class: "stack", id: "conclusion" }, card(null, h("p", { class: "empty", role: "status" }, t("Working out the conclusion…"))));
-  const [method, laboratory] = [h("div", null, methodFields(form, station)), h("p", { class: "muted", hidden: true },
+  const [method, laboratory] = [h("div", { class: "stack" }, correctionFields(form, station)), h("p", { class: "muted", hidden: true },
     t("The report has no letterhead or signers yet."), " ", h("a", { href: "#settings?part=laboratory" }, t("Describe the laboratory")))];
   const warnings = left.id === station.id ? left.warnings : [];
-  let latest = 0;
+  let [latest, saving, known] = [0, Promise.resolve(), kept];
+  const refused = new Map(); // a correction that is on the screen, and not kept
   left = {};
 
-  const stated = (keys) => Object.fromEntries(keys.filter((key) => form.values[key] != null && form.values[key] !== false).map((key) => [key, form.values[key]]));
-  const asked = () => ({ ...stated(["type", ...OF_METHOD]), ...withinData(station, form.values.from, form.values.to) });
+  const stated = (keys) => Object.fromEntries(keys.filter((key) => form.values[key]).map((key) => [key, form.values[key]]));
+  const asked = () => ({ type: form.values.type, ...withinData(station, form.values.from, form.values.to) });
 
-  async function changed(path) {
-    if (path === "type") {
-      form.set("character", null);
-      fill(method, methodFields(form, station));
+  async function keep(path) {
+    refused.delete(path);
+    try {
+      const value = form.values[path];
+      await post(`${station.api}/report-choices`, { [path]: value });
+      known = { ...known, [path]: value };
+    } catch (error) {
+      if (CORRECTIONS.includes(path)) refused.set(path, error);
+      else form.refuse(error);
     }
+  }
+
+  function changed(path) {
+    if (path === "type") fill(method, correctionFields(form, station));
+    if (!station.readOnly && [...CORRECTIONS, ...OF_PAPER].includes(path)) saving = saving.then(() => keep(path));
     if (![...OF_PAPER, "lang"].includes(path)) refresh();
-    if (!station.readOnly) await post(`${station.api}/report-choices`, stated([...OF_METHOD, ...OF_PAPER])).catch((error) => form.refuse(error));
+  }
+
+  /** Another window may have changed them. */
+  function showKept(corrections) {
+    CORRECTIONS.filter((key) => corrections[key] !== known[key] && !refused.has(key)).forEach((key) => form.put(key, corrections[key]));
+    known = corrections;
+    if (CORRECTIONS.some((key) => known[key])) correctionsFold.open = true;
   }
 
   function suspectNotice({ start, end }) {
     const leaveOut = () => attempt(() => post(`${station.api}/exclusions`, { start, end, reason: t("calibrator") })).then(refresh);
-    const keep = () => { form.element.elements.no_calibrator.checked = true; form.set("no_calibrator", true); changed("no_calibrator"); };
+    const vouch = () => { form.put("no_calibrator", true); changed("no_calibrator"); };
     const [from, to] = [formatTime(start, station.timezone, "full"), formatTime(end, station.timezone, "seconds")];
     return h("div", { class: "notice warn toolbar" },
       h("b", { class: "grow" }, t("Was the calibrator on the microphone from {from} to {to}?", { from, to })),
-      !station.readOnly && h("button", { onclick: leaveOut }, t("Yes, leave it out")), h("button", { onclick: keep }, t("No, it is real sound")));
+      !station.readOnly && [h("button", { onclick: leaveOut }, t("Yes, leave it out")), h("button", { onclick: vouch }, t("No, it is real sound"))]);
   }
 
   function draw(answer) {
     const verdicts = [[BY_RATING, answer.conclusion], [BY_NORM, answer.sanitary]].filter(([, own]) => own && !own.withheld.includes("no_limit"));
     const [rules, findings] = [true, false].map((small) => answer.blocks.filter((each) => (each.style === "small") === small));
+    const { type, from, to } = asked();
     laboratory.hidden = answer.has_laboratory || station.readOnly;
+    showKept(answer.corrections);
     fill(conclusion,
       warnings.map((warning) => h("p", { class: "notice warn" }, warning)),
-      !form.values.no_calibrator && answer.suspected_calibrator.map(suspectNotice),
+      !known.no_calibrator && answer.suspected_calibrator.map(suspectNotice),
       h("section", { class: "card" },
         h("div", { class: "toolbar verdicts-large" }, h("h2", { class: "grow" }, t("Conclusion")),
           verdicts.map(([name, own]) => h("span", null, name, " ", verdictBadge(own)))),
-        Object.keys(stated(OF_METHOD)).length > 0 && h("p", { class: "muted" }, t("This follows the corrections chosen here. The other views show verdicts without them.")),
+        verdicts.length > 0 && Boolean(type !== "periods" || from || to) && h("p", { class: "muted" }, t("This is the verdict of the chosen report and dates. The first page shows that of all the sound, on all dates.")),
         findings.map(block),
         !station.limits && !station.readOnly && h("p", null, h("a", { href: link(station, "data") }, t("Choose the territory"))),
         rules.length > 0 && fold(t("Decision rule"), rules.map(block))),
@@ -110,21 +133,28 @@ export async function showReports(root, visit, station) {
   async function refresh() {
     const mine = ++latest;
     conclusion.setAttribute("aria-busy", "true");
+    await saving;
     const answer = await get(`${station.api}/conclusion`, asked()).catch((error) => error);
     if (mine !== latest) return;
     conclusion.removeAttribute("aria-busy");
     form.clear();
+    refused.forEach((error) => form.refuse(error));
     if (answer instanceof Error) fill(conclusion, h("p", { class: "notice bad", role: "alert" }, answer.message));
     else draw(answer);
   }
 
   const download = (format) => form.attempt(async () => {
+    await saving;
+    if (refused.size) throw [...refused.values()][0];
     progress.textContent = t("Making the report…");
     await save(`${station.api}/report`, { ...asked(), ...stated(OF_PAPER), lang: form.values.lang, format }).finally(() => { progress.textContent = ""; });
   });
   const progress = h("span", { class: "muted", role: "status" });
-  const corrections = fold(t("Corrections and allowances"), method);
-  corrections.open = Object.keys(stated(OF_METHOD)).length > 0;
+  const correctionsFold = fold(t("Corrections and allowances"), method);
+  addEventListener("focus", async () => {
+    const now = await get(`${station.api}/report-choices`).catch(() => known);
+    if (CORRECTIONS.some((key) => now[key] !== known[key])) refresh();
+  }, { signal: visit.signal });
   root.append(h("div", { class: "two-sides" }, conclusion, card(t("Report by GOST R 53187"), form.build([
     fields(
       form.choice("type", t("Report"), TYPES, { wide: true }),
@@ -134,7 +164,7 @@ export async function showReports(root, visit, station) {
       form.choice("lang", t("Language"), languages.map((code) => [code, languageName(code)]))),
     h("div", { class: "toolbar" }, ["pdf", "docx", "xlsx", "html"].map((format) =>
       h("button", { type: "button", class: format === "pdf" && "primary", onclick: () => download(format) }, format.toUpperCase())), progress),
-    laboratory, corrections,
+    laboratory, correctionsFold,
     fold(t("Deviations from the method"), form.text("deviations", t("How the work departed from the method"), { lines: 3 })),
     h("p", { class: "muted" }, t("A date runs from the start of its day period to the end of the following night. Excluded spans are left out and listed.")),
   ]))));

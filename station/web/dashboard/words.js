@@ -64,7 +64,7 @@ const WORDS = {
 
 export const word = (key) => (Object.hasOwn(WORDS, key) ? WORDS[key] : key ?? "–");
 
-export const NO_ZONE_NOTE = t("The station's time zone is not known. Times are UTC, and there are no periods, Lden or reports. Give --timezone to station collect or station import.");
+export const NO_ZONE_NOTE = t("The station's time zone is not known. Times are UTC, and there are no periods, Lden or reports. Give it on the Data tab, or at a collector to station collect as --timezone.");
 
 export const MEASURED_NOTE = t("Levels are as measured. Excesses and verdicts are those of the report, with its corrections and uncertainty.");
 

@@ -14,7 +14,6 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
-from drivers.audio_file.takes import find_takes
 from drivers.base import Settings
 from drivers.errors import InputError
 from drivers.message import Message
@@ -36,6 +35,7 @@ from station.web.calls import Call, StationCall, app_route, station_route
 from station.web.forms import checked
 from station.web.jobs.reading import preview, without_folder
 from station.web.jobs.uploads import MAX_FILE_GB, MAX_FILES, Uploads, plain_name
+from station.web.remedies import for_page
 from station.web.results import Json
 from station.web.tasks import Task, told
 
@@ -55,24 +55,27 @@ _MISPLACED = {
         "zone, the order of day and month, and the clocks of the meter and this computer."
     ),
 }
+_Answers = Annotated[tuple[dict[str, str], ...], Field(max_length=50)]
 _being_made: set[Path] = set()
 _naming = threading.Lock()
 
 
 class _Reading(Settings):
     timezone: ZoneName
-    answers: Annotated[tuple[dict[str, str], ...], Field(max_length=50)] = ()
+    answers: dict[str, _Answers] = Field(default_factory=dict)
+    """By the name of a file, or of a take's first part."""
+    only: tuple[str, ...] | None = None  # the names of the files to read, if not all
 
-    def hints(self) -> Hints:
+    def hints(self, name: str = "") -> Hints:
         hints = Hints(find_zone(self.timezone))
-        for options in self.answers:
+        for options in self.answers.get(name, ()):
             try:
                 hints = hints.with_options(options)
-            except InputError:
-                raise
             except ValueError:
                 typed = ", ".join(options.values())
-                raise InputError.saying("{!r} is not understood.", typed) from None
+                raise InputError.saying(
+                    "{!r} is not understood. Change the answer.", typed
+                ) from None
         return hints
 
 
@@ -87,6 +90,7 @@ class _Import(_Reading):
     site: SiteSettings = SiteSettings()
     instrument: _Instrument = _Instrument()
     replace: bool = False
+    clips: bool = False
 
 
 class _Point(SiteSettings):
@@ -157,8 +161,9 @@ class _Names(Settings):
 
 
 def _preview(call: Call) -> Json:
-    paths, hints = _uploads(call).files(_batch(call)), checked(_Reading, call).hints()
-    return call.start(lambda task: preview(paths, hints, task.t, task.advance))
+    asked, files = checked(_Reading, call), _uploads(call).files(_batch(call))
+    paths = [path for path in files if asked.only is None or path.name in asked.only]
+    return call.start(lambda task: preview(paths, asked.hints, task.t, task.advance))
 
 
 @contextmanager
@@ -182,14 +187,18 @@ def _import(call: Call) -> Json:
     paths, job = uploads.files(batch), asked.job or catalog.only_station
     if not paths:
         raise InputError.saying("Drop a file first.")
-    if len(find_takes(paths)) > 1 and asked.hints().start_s is not None:
-        raise InputError.saying("A start that is typed in is that of one file. Remove the others.")
     if asked.site.territory:
         load_limits().territory(asked.site.territory)
     site = asked.site.model_dump(exclude_none=True, exclude_unset=True)
     if not job:
         site.setdefault("name", paths[0].stem)
-    options = ImportOptions(asked.hints(), site, asked.instrument.model_dump(exclude_none=True))
+    options = ImportOptions(
+        asked.hints(),
+        site,
+        asked.instrument.model_dump(exclude_none=True),
+        own_hints={path: asked.hints(path.name) for path in paths},
+        keep_clips=asked.clips,
+    )
     existing = call.database(job) if job else None
 
     def into(database: Path, task: Task) -> Json:
@@ -201,10 +210,16 @@ def _import(call: Call) -> Json:
             name = without_folder(error.name, folder)
             raise InputError(task.t(_MISPLACED[error.why]).format(name, when)) from error
         except InputError as error:
-            raise InputError(without_folder(told(task.t, error), folder)) from error
+            raise InputError(
+                without_folder(told(task.t, error), folder, database.parent)
+            ) from error
         uploads.discard(batch)
         catalog.forget(job or database.stem)
-        warnings = [task.t(warning) for each in results for warning in each.findings.warnings]
+        warnings = [
+            for_page(task.t, task.t(warning))
+            for each in results
+            for warning in each.findings.warnings
+        ]
         return {
             "job": job or database.stem,
             "new": any(each.added.new or each.added.completed for each in results),

@@ -1,6 +1,6 @@
 """What dropped files hold, before anything is stored."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from datetime import timedelta, tzinfo
 from pathlib import Path
@@ -21,15 +21,18 @@ from station.store.database import Store, is_database
 from station.store.intervals import extent
 from station.store.site import read_site
 from station.web.jobs.sketch import Sketch
+from station.web.remedies import QUESTIONS, for_page, options_named
 from station.web.results import Json
-from station.web.tasks import told
 
 AUDIO_MEASURED_S = 300.0  # of all the recordings together: measuring is the slow part of an import
 _MAX_CHOICES = 200
 
 
-def preview(paths: Sequence[Path], hints: Hints, t: Language, progress: Progress) -> Json:
-    reader, takes = _Reader(hints, t), find_takes(paths)
+def preview(
+    paths: Sequence[Path], hints_for: Callable[[str], Hints], t: Language, progress: Progress
+) -> Json:
+    """`hints_for` takes a file's name."""
+    reader, takes = _Reader(hints_for, t), find_takes(paths)
     files = [
         reader.read(take, part_of(progress, done / len(takes), (done + 1) / len(takes)))
         for done, take in enumerate(takes)
@@ -37,14 +40,27 @@ def preview(paths: Sequence[Path], hints: Hints, t: Language, progress: Progress
     return {"files": files, "audio_cut_s": reader.audio_cut_s, **reader.sketch.json()}
 
 
-def without_folder(text: str, folder: Path) -> str:
+def without_folder(text: str, *folders: Path) -> str:
     """The user knows a file by its name, and never chose the folder that it waits in."""
-    return text.replace(str(folder / "_")[:-1], "")
+    for folder in folders:
+        for form in (folder.absolute(), folder):
+            text = text.replace(str(form / "_")[:-1], "")
+    return text
+
+
+def _openings(findings: RecordingNotes, texts: Sequence[str]) -> Iterator[Question]:
+    """A question for each option that a message offers as its remedy, unless that is asked."""
+    columns = {str(each.number): each.heading or str(each.number) for each in findings.columns}
+    named = {option for text in texts for option in options_named(text)}
+    for option in sorted(named & QUESTIONS.keys() - {each.option for each in findings.questions}):
+        yield Question.among(
+            QUESTIONS[option], option, columns if option == "--level-column" else {}
+        )
 
 
 class _Reader:
-    def __init__(self, hints: Hints, t: Language) -> None:
-        self._hints, self._t = hints, t
+    def __init__(self, hints_for: Callable[[str], Hints], t: Language) -> None:
+        self._hints_for, self._t = hints_for, t
         self._audio_s = 0.0
         self.audio_cut_s: float | None = None
         self.sketch = Sketch()
@@ -56,6 +72,7 @@ class _Reader:
         self._site: Json | None = None
         refusal: InputError | None = None
         try:
+            self._hints = self._hints_for(path.name)
             if is_database(path):
                 self._read_database(path)
             else:
@@ -68,6 +85,12 @@ class _Reader:
         needed = [refusal.question] if isinstance(refusal, Unclear) else []
         needed += [each for each in findings.questions if each.option == "--full-scale"]
         assumed = [each for each in findings.questions if each not in needed]
+        if not needed:
+            assumed += _openings(findings, [*findings.notes, *findings.warnings, str(refusal)])
+
+        def shown(text: str, with_remedies: bool = True) -> str:
+            return without_folder(for_page(t, text, with_remedies=with_remedies), path.parent)
+
         named = ("model", "serial_number", "accuracy_class")
         return {
             "names": [each.name for each in take],
@@ -76,12 +99,13 @@ class _Reader:
             "end_s": None if refusal else end_s,
             "own_offset_s": None if refusal else _other_offset_s(findings, self._hints.zone, end_s),
             "excluded_s": [each[:2] for each in findings.exclusions],
+            "has_sound": findings.channels > 0,
             "site": self._site,
             "instrument": {key: getattr(self._instrument, key) for key in named},
             "columns": [asdict(each) | {"meaning": t(each.meaning)} for each in findings.columns],
-            "notes": [without_folder(t(note), path.parent) for note in findings.notes],
-            "warnings": [without_folder(t(each), path.parent) for each in findings.warnings],
-            "refusal": refusal and without_folder(told(t, refusal), path.parent),
+            "notes": [shown(t(note)) for note in findings.notes],
+            "warnings": [shown(t(each)) for each in findings.warnings],
+            "refusal": refusal and shown(t.error(refusal), with_remedies=not needed),
             "needed": [self._question(each) for each in needed[:1]],
             "assumed": [self._question(each) for each in assumed],
         }

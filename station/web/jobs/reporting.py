@@ -2,22 +2,21 @@
 
 import shutil
 import tempfile
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 from starlette.background import BackgroundTask
 from starlette.responses import FileResponse, Response
 
 from drivers.base import Settings
 from drivers.errors import InputError
-from dsp.intervals import NO_FLAGS
 from station import report
-from station.assessment.method import UNKNOWN
-from station.assessment.verdict import WEATHER_FLAGS
+from station.assessment.calibrator_time import find_suspects
+from station.assessment.kept import KeptCorrections, keep_corrections, kept_corrections
 from station.core.config.laboratory import (
-    AccuracyClass,
     Date,
     Job,
     LongText,
@@ -27,61 +26,43 @@ from station.core.config.laboratory import (
 from station.core.language import Language, languages
 from station.ingest import export
 from station.report.model import Document
-from station.report.outline import section
-from station.standards.uncertainty import Position
+from station.report.outline import paragraphs, section
 from station.store.database import Store
 from station.store.site import read_site
 from station.web import results
 from station.web.calls import RENDERING, Call, StationCall, app_route, station_route
-from station.web.forms import checked, validated
+from station.web.forms import validated
+from station.web.remedies import for_page
 from station.web.results import Json
 from station.web.server import disposition, download
 
 _REPORTS = ("periods", "rail", "aircraft", "road")
-_KEPT_AS = "report_choices"
+_PAPER_KEPT_AS = "report_paper"
 
 
-class _Stated(Settings):
-    """What the operator says of a report. The names are those of the command's options."""
+class _Paper(Settings):
+    """What the operator says of a document. The names are those of the command's options."""
 
-    meter_class: AccuracyClass | None = None
-    position: Position = "free-field"
-    first_row: bool = False
-    character: Literal["tonal", "impulsive"] | None = None
-    residual: Annotated[float, Field(ge=0, le=200)] | None = None
-    exclude_weather: bool = False
-    no_calibrator: bool = False
     number: Text = ""
     date: Annotated[Date | None, BeforeValidator(lambda text: text or None)] = None
     customer: Text = ""
     deviations: LongText = ""
 
 
+def _own(model: type[Settings], values: Mapping[str, Any]) -> Json:
+    return {key: values[key] for key in model.model_fields if key in values}
+
+
 def _document(call: StationCall, t: Language) -> Document:
     from station.documents.monitoring.reports import build_report
 
-    query = call.request.query_params
-    stated = validated(_Stated, {key: query[key] for key in _Stated.model_fields if key in query})
+    paper = validated(_Paper, _own(_Paper, call.request.query_params))
     job = Job(
-        number=stated.number,
-        issued=stated.date,
-        customer=stated.customer,
-        deviations=stated.deviations,
+        number=paper.number, issued=paper.date, customer=paper.customer, deviations=paper.deviations
     )
-    return build_report(
-        call.store,
-        call.choice("type", _REPORTS, "periods"),
-        t,
-        *call.dates(),
-        characters=frozenset([stated.character] if stated.character else []),
-        meter_class=stated.meter_class,
-        position=stated.position,
-        first_row=stated.first_row,
-        leave_out=WEATHER_FLAGS if stated.exclude_weather else NO_FLAGS,
-        no_calibrator=stated.no_calibrator,
-        paperwork=replace(paperwork_beside(call.store.path), job=job),
-        residual_db=UNKNOWN if stated.residual is None else (stated.residual,) * 3,
-    )
+    paperwork = replace(paperwork_beside(call.store.path), job=job)
+    kind = call.choice("type", _REPORTS, "periods")
+    return build_report(call.store, kind, t, *call.dates(), paperwork=paperwork)
 
 
 def _report(call: StationCall) -> Response:
@@ -101,15 +82,37 @@ def _conclusion(call: StationCall) -> Json:
     return {
         **{key: document.data[key] for key in ("conclusion", "sanitary", "suspected_calibrator")},
         "blocks": section(document, t("Conclusion")),
-        "reservations": section(document, t("Reservations")),
+        "reservations": paragraphs(
+            (f"— {for_page(t, each)}" for each in document.data["warnings"]), t
+        ),
+        "corrections": _choices(call),
         "has_laboratory": bool(paperwork_beside(call.store.path).laboratory.name),
     }
 
 
+def _choices(call: StationCall) -> Json:
+    kept = kept_corrections(call.store)
+    vouched = bool(kept.real_sound_s) and kept.vouches_for(find_suspects(call.store))
+    return {
+        **kept.model_dump(mode="json", exclude={"real_sound_s"}),
+        "no_calibrator": vouched,
+        **(call.store.setting(_PAPER_KEPT_AS) or {}),
+    }
+
+
 def _keep_choices(call: StationCall) -> Json:
-    stated = checked(_Stated, call).model_dump(mode="json", exclude_defaults=True)
-    call.store.save_setting(_KEPT_AS, stated)
-    return stated
+    """The body holds only what changes, so that two windows do not undo each other's choices."""
+    store, changes = call.store, dict(call.body)
+    if "no_calibrator" in changes:
+        suspects = find_suspects(store) if changes.pop("no_calibrator") else []
+        changes["real_sound_s"] = [(each.start_s, each.end_s) for each in suspects]
+    paper = (store.setting(_PAPER_KEPT_AS) or {}) | _own(_Paper, changes)
+    paper = {key: value for key, value in paper.items() if value is not None}
+    corrections = {key: value for key, value in changes.items() if key not in _Paper.model_fields}
+    kept = validated(KeptCorrections, kept_corrections(store).model_dump() | corrections)
+    keep_corrections(store, kept)
+    store.save_setting(_PAPER_KEPT_AS, validated(_Paper, paper).model_dump(mode="json"))
+    return _choices(call)
 
 
 def _export(call: Call) -> Response:
@@ -140,7 +143,7 @@ def _export(call: Call) -> Response:
 ROUTES = (
     station_route("GET", "/report", _report),
     station_route("GET", "/conclusion", _conclusion),
-    station_route("GET", "/report-choices", lambda call: call.store.setting(_KEPT_AS) or {}),
+    station_route("GET", "/report-choices", _choices),
     station_route("POST", "/report-choices", _keep_choices),
     app_route("GET", "/stations/{station}/export/{what}", _export),
 )

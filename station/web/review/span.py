@@ -23,7 +23,7 @@ from station.store.database import Store
 from station.store.event_json import event_json
 from station.store.events import read_events
 from station.store.exclusions import exclusion_json, read_exclusions
-from station.store.intervals import extent
+from station.store.unset_clock import dated_extent
 from station.web.results import Json
 
 LONGEST_DAYS = 31
@@ -55,7 +55,7 @@ def span_of(store: Store, day: date | None, period: Period | None) -> Span:
         spans = period_spans(day, day, zone_of(site), site.periods)
         own = [each for each in spans if period in (None, each.period)]
         return Span(site, own[0].start_s, own[-1].end_s, period)
-    start_s, end_s = extent(store) or (0.0, 0.0)
+    start_s, end_s = dated_extent(store) or (0.0, 0.0)
     if period or not 0 < end_s - start_s <= LONGEST_DAYS * 86_400:
         raise InputError.saying("Choose a date to review.")
     return Span(site, start_s, end_s, None)

@@ -26,6 +26,7 @@ from station.setup.doctor.findings import Finding
 from station.web.calls import Call, app_route
 from station.web.forms import validated
 from station.web.guard import FieldError
+from station.web.remedies import for_page
 from station.web.results import Json
 from station.web.settings.editing import Key, Shape, edit, merge, plain, revision, visible
 from station.web.tasks import Task
@@ -146,7 +147,8 @@ def _devices(call: Call) -> Json:
 
 def _finding_json(t: Language, finding: Finding) -> Json:
     text = finding.message
-    return asdict(finding) | {"message": t(text) if isinstance(text, Message) else t.stored(text)}
+    translated = t(text) if isinstance(text, Message) else t.stored(text)
+    return asdict(finding) | {"message": for_page(t, translated)}
 
 
 def _try_meter(call: Call) -> Json:

@@ -42,6 +42,15 @@ def report(web, **choices):
     return web.get(f"{JOB}/report", params={"format": "json", **choices}).json()
 
 
+def preview(web, batch, answers=None, lang="en"):
+    return web.finish(f"{batch}/preview?lang={lang}", **MOSCOW, answers=answers or {})["result"]
+
+
+def wav(samples, rate_hz):
+    soundfile.write(content := io.BytesIO(), samples, rate_hz, "FLOAT", format="WAV")
+    return content.getvalue()
+
+
 def test_a_preview_tells_what_was_read_and_stores_nothing(web, tmp_path):
     found = web.finish(f"{web.drop({'log.csv': russian_log()})}/preview", **MOSCOW)["result"]
     (file,) = found["files"]
@@ -58,27 +67,68 @@ def test_an_unclear_date_is_asked_and_each_answer_has_its_effect(web):
     (file,) = web.finish(f"{batch}/preview", **MOSCOW)["result"]["files"]
     assert ".uploads" not in file["refusal"]
     starts_s = [
-        web.finish(f"{batch}/preview", **MOSCOW, answers=[choice["options"]])["result"]["chart"][0][
-            0
-        ]
+        preview(web, batch, {"a.csv": [choice["options"]]})["chart"][0][0]
         for choice in file["needed"][0]["choices"]
     ]
     assert abs(starts_s[0] - starts_s[1]) == 30 * 86_400  # 4 March, or 3 April
 
 
 def test_a_recording_asks_for_its_scale(web):
-    tone = io.BytesIO()
-    soundfile.write(tone, 0.1 * np.sin(np.arange(96_000) * 2 * np.pi / 48), 48_000, format="WAV")
-    batch = web.drop({"tone.wav": tone.getvalue()})
+    batch = web.drop({"tone.wav": wav(0.1 * np.sin(np.arange(96_000) * 2 * np.pi / 48), 48_000)})
     answers = []
     for option, text in {"--start": "2026-05-14T07:00", "--full-scale": "117,0"}.items():
-        found = web.finish(f"{batch}/preview", **MOSCOW, answers=answers)["result"]
+        found = preview(web, batch, {"tone.wav": answers})
         assert found["files"][0]["needed"][0]["option"] == option
         answers.append({option: text})
-    found = web.finish(f"{batch}/preview", **MOSCOW, answers=answers)["result"]
+    found = preview(web, batch, {"tone.wav": answers})
     assert found["LAeq"] == pytest.approx(117 - 20 - 3.01, abs=0.05)
-    refused = web.finish(f"{batch}/preview", **MOSCOW, answers=[{"--full-scale": "loud"}])
-    assert "loud" in refused["error"]
+    (file,) = preview(web, batch, {"tone.wav": [{"--full-scale": "loud"}]})["files"]
+    assert "loud" in file["refusal"]
+
+
+def test_recordings_dropped_together_keep_their_own_starts_and_scales(web):
+    tone = 0.1 * np.sin(np.arange(2 * 48_000) * 2 * np.pi / 48)
+    answers = {
+        "a.wav": [{"--start": "2026-05-14T08:00"}, {"--full-scale": "100"}],
+        "b.wav": [{"--start": "2026-05-14T20:00"}, {"--full-scale": "90"}],
+    }
+    files = {"a.wav": wav(tone, 48_000), "b.wav": wav(-tone, 48_000)}
+    assert web.store(files, answers=answers, **POINT)["state"] == "done"
+    levels = report(web)["overall"]
+    assert (levels["Lday"], levels["Levening"]) == pytest.approx((76.99, 66.99), abs=0.05)
+
+
+@pytest.mark.parametrize("clips", [True, False])
+def test_the_events_of_a_recording_can_be_heard_if_that_is_asked(web, tmp_path, clips):
+    samples = np.random.default_rng(1).normal(0, 0.001, 70 * 16_000)
+    samples[40 * 16_000 : 50 * 16_000] *= 30
+    answers = {"a.wav": [{"--start": "2026-05-14T08:00"}, {"--full-scale": "110"}]}
+    web.store({"a.wav": wav(samples, 16_000)}, answers=answers, clips=clips, **POINT)
+    (event,) = web.get(f"{JOB}/events").json()["events"]
+    sound = web.get(f"{JOB}/events/{event['id']}/sound")
+    assert sound.status_code == (200 if clips else 404)
+    assert len(list(tmp_path.rglob("*.flac"))) == clips
+    if clips:
+        heard = soundfile.read(io.BytesIO(sound.content))[0]
+        assert np.sum(heard**2) == pytest.approx(10 * 16_000 * 0.03**2, rel=0.02)
+
+
+def test_a_warning_that_would_name_an_option_opens_a_question(web):
+    rows = (f"2026-05-14T07:{minute:02},{1 + minute % 3},50" for minute in range(30))
+    batch = web.drop({"a.csv": "\n".join(["time,LAeq,Ch2", *rows]).encode()})
+    (file,) = preview(web, batch, lang="ru")["files"]
+    (question,) = [each for each in file["assumed"] if each["option"] == "--level-column"]
+    assert question["text"] in " ".join(file["warnings"])
+    assert "--" not in " ".join(file["warnings"])
+    answer = question["choices"][-1]["options"]
+    assert preview(web, batch, {"a.csv": [answer]})["LAeq"] == 50
+
+
+def test_a_row_of_an_unset_clock_is_not_the_first_date(web):
+    header, rows = russian_log().split(b"\n", 1)
+    web.store({"a.csv": b"\n".join([header, b"01.01.1970;03:00:00;50,0;53,0;87\r", rows])}, **POINT)
+    assert web.get(JOB).json()["first_date"] == "2026-05-14"
+    assert web.get(f"{JOB}/review").json()["measured"]["complete"]
 
 
 @pytest.mark.parametrize(("offset", "own_s"), [("+07:00", 25_200), ("+03:00", None), ("Z", None)])
@@ -161,18 +211,75 @@ def test_a_clash_is_told_with_no_options_and_can_be_replaced(stored):
     assert report(stored)["overall"]["Lday"] == 60
 
 
+def choose(web, **choices):
+    return web.post(f"{JOB}/report-choices", json=choices).json()
+
+
+def listed(web):
+    while (found := web.get("/api/stations").json())["pending"]:
+        pass
+    return found["stations"][0]
+
+
+def test_a_job_has_one_verdict_whatever_its_corrections(stored, cli, tmp_path):
+    """The night's 48 dBA is over 45. Flush on a facade it is 42.3, and with a tone 47.3."""
+    command = ("report", "periods", "--db", tmp_path / "jobs" / "Точка 1.db")
+    for choices, wanted in (
+        ({}, "exceeds"),
+        ({"position": "flush"}, "complies"),
+        ({"character": "tonal"}, "exceeds"),
+    ):
+        choose(stored, **choices)
+        hour = {"from": "2026-05-14T08:00", "to": "2026-05-14T08:01"}
+        views = [
+            stored.get(f"{JOB}/conclusion").json(),
+            report(stored),
+            listed(stored),
+            stored.get(f"{JOB}/days").json(),
+            stored.get(f"{JOB}/review").json()["all_sound"],
+            stored.get(f"{JOB}/exclusions/preview", params=hour).json()["before"],
+            cli.json(*command),
+        ]
+        assert [view["conclusion"]["verdict"] for view in views] == [wanted] * len(views)
+        assert all(view["sanitary"] == views[0]["sanitary"] for view in views)
+    assert "--position flush --character tonal" in cli(*command).stderr
+    assert cli.json(*command, "--position", "facade")["method"]["position"] == "facade"
+    assert cli.json(*command, "--no-kept-corrections")["method"]["position"] == "free-field"
+
+
+def test_real_sound_is_not_said_of_a_calibrator_in_a_later_log(web):
+    def log(day):
+        levels = [50 + n % 3 for n in range(1200)]
+        levels[30:60] = [94] * 30
+        rows = (f"2026-05-{day}T08:{n // 60:02}:{n % 60:02},{db}" for n, db in enumerate(levels))
+        return {f"{day}.csv": "\n".join(["time,LAeq", *rows]).encode()}
+
+    def is_doubted():
+        return not any("states that it is real" in each for each in report(web)["warnings"])
+
+    web.store(log(14), **POINT)
+    assert is_doubted()
+    assert choose(web, no_calibrator=True)["no_calibrator"]
+    assert not is_doubted()
+    web.store(log(15), job="Точка 1")
+    assert is_doubted()
+
+
 def test_the_conclusion_follows_the_point_and_the_operators_choices(stored):
     def verdict(**choices):
-        return stored.get(f"{JOB}/conclusion", params=choices).json()["sanitary"]["verdict"]
+        choose(stored, **choices)
+        return stored.get(f"{JOB}/conclusion").json()["sanitary"]["verdict"]
 
     # The night's 48 dBA stands against 45, or against 55 in the first row by a road.
     stored.post(f"{JOB}/point", json={**MOSCOW, "source": "road"})
     assert verdict() == "exceeds"
-    assert verdict(first_row="true") == "complies"
-    assert report(stored, meter_class=2)["method"]["meter_class"] == 2
-    flush = report(stored, position="flush")["sanitary"]["periods"][1]["LAeq"]
-    assert flush["level"] == pytest.approx(42.3)
-    assert stored.get(f"{JOB}/conclusion?residual=7,5 m").json()["field"] == "residual"
+    assert verdict(first_row=True) == "complies"
+    stored.post(f"{JOB}/point", json={**MOSCOW, "source": "industrial"})
+    assert verdict() == "exceeds"
+    choose(stored, meter_class=2, position="flush")
+    assert report(stored)["method"]["meter_class"] == 2
+    assert report(stored)["sanitary"]["periods"][1]["LAeq"]["level"] == pytest.approx(42.3)
+    assert choose(stored, residual="7,5 m")["field"] == "residual"
     html = stored.get(f"{JOB}/report?format=html&number=17/26&customer=<b>").text
     assert "17/26" in html
     assert "&lt;b&gt;" in html

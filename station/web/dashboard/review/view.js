@@ -78,10 +78,7 @@ export async function showReview(root, visit, station, parameters) {
   const [level, verdict, unshared] = [h("section", { class: "card" }), verdictPanel(), h("p", { class: "notice warn", hidden: true })];
   const chartLink = h("a", null, t("Levels in time"));
   const chooser = h("div", { class: "toolbar" }, spanChooser(station, date, period, dateCount), chartLink, h("span", { class: "grow" }), learn, !station.readOnly && undoButton);
-  const chosen = await get(`${station.api}/report-choices`);
-  const differs = ["position", "first_row", "character", "residual", "exclude_weather"].some((name) => chosen[name]) && h("p", { class: "notice warn" },
-    h("a", { href: link(station, "reports") }, t("Corrections were chosen for this point's report. The verdicts here are without them.")));
-  root.append(chooser, unshared, differs || "", h("div", { class: "review" },
+  root.append(chooser, unshared, h("div", { class: "review" },
     h("div", { class: "stack" }, level, verdict.element, list.element), h("div", { class: "stack" }, verdict.progress, panel.element,
       h("p", { class: "muted keys" }, station.readOnly ? t("↑ and ↓ choose an event, and Space plays it.") : t("↑ and ↓ choose an event, Space plays it, and a digit says what it was.")))));
 
