@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.message import Message
 from drivers.tables import Row, plain, read_table
 from station.core import cells
 from station.core.train_types import UNCLASSIFIED, type_key
@@ -66,15 +67,19 @@ def read_timetable(path: Path, measured_types: Mapping[str, str]) -> list[Timeta
         if key not in measured_types and any(passes):
             raise row.error(
                 "type",
-                f"no pass of {row.text('type')!r} was measured; the measured types are: "
-                f"{', '.join(measured_types.values()) or 'none'}. Correct the name, or give passes "
-                "their type with `station correct`.",
+                Message(
+                    "no pass of {!r} was measured; the measured types are: {}. Correct the name, "
+                    "or give passes their type with `station correct`.",
+                    row.text("type"),
+                    ", ".join(measured_types.values()) or "none",
+                ),
             )
         for season in [_season_of(row)] if _season_of(row) else lengths:
             for kind in cells.day_kinds(row):
                 if (entry := (season, kind, plain(row.text("type")))) in listed:
                     raise row.error(
-                        "type", "this type has a row already. Tell them apart by days or season."
+                        "type",
+                        Message("this type has a row already. Tell them apart by days or season."),
                     )
                 listed.add(entry)
                 # Timetables list express and other passenger trains apart, and both are one type.

@@ -11,7 +11,7 @@ from station.web.base_map import BaseMap
 from station.web.calls import Workspace
 from station.web.catalog import Catalog
 from station.web.guard import Access
-from station.web.jobs import importing, reporting
+from station.web.jobs import importing, reporting, timetable
 from station.web.review import routes as review
 from station.web.server import create_app, page
 from station.web.settings import checks, laboratory, measuring, station
@@ -24,6 +24,7 @@ _ROUTES = (
     *api.ROUTES,
     *importing.ROUTES,
     *reporting.ROUTES,
+    *timetable.ROUTES,
     *survey.ROUTES,
     *checks.ROUTES,
     *review.ROUTES,

@@ -34,7 +34,9 @@ _REMEDIES: dict[str, Message | None] = {
     "--undo": Message("An import is undone on the Data tab."),
     "station exclude --db": None,
     "station exclude --list": Message("The History tab shows them, and takes them back."),
-    "station correct": Message("The Review tab labels and excludes events."),
+    "station correct": Message(
+        "Events are labelled on the Review tab, and given a type on Events."
+    ),
     "station exclude": Message("The History tab can exclude a span."),
     "--site": _OWN_JOB,
     "--db": _OWN_JOB,
@@ -50,7 +52,9 @@ _REMEDIES: dict[str, Message | None] = {
     ),
     "--exclude-weather": _LEAVE_OUT,
     "--exclude-faults": _LEAVE_OUT,
-    "--timetable": Message("Measure nearer to the track, or give a timetable with the report."),
+    "--timetable": Message(
+        "Measure nearer to the track, or fill in “Timetable” for the report by events."
+    ),
     "station report periods": Message("Choose the report “Day, evening, night and Lden”."),
     "station calibrate": Message("Calibrate it under Settings, Calibrator."),
     "station doctor": Message("Settings, Meter lists the devices that are plugged in."),

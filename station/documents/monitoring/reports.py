@@ -46,20 +46,33 @@ def build_report(
     **stated: Any,
 ) -> Document:
     """A report with the database's own settings, over whole dates. `stated` are Choices."""
+    return issue_report([report_point(store, kind, language, first, last, **stated)])
+
+
+def report_point(
+    store: Store,
+    kind: str,
+    language: Language,
+    first: date | None = None,
+    last: date | None = None,
+    timetable_path: Path | None = None,
+    **stated: Any,
+) -> Point:
     site = site_for_dates(store, first, last)
     choices = Choices(site, *dates_as_span(site, first, last), **stated)
     match kind:
         case "periods":
-            point = periods_report(store, choices, language)
+            return periods_report(store, choices, language)
         case "rail" | "aircraft":
-            point = passes_report(store, choices, language, aircraft=kind == "aircraft")
+            return passes_report(
+                store, choices, language, aircraft=kind == "aircraft", timetable_path=timetable_path
+            )
         case "road":
-            point = road_report(store, choices, language)
+            return road_report(store, choices, language)
         case _:
             raise InputError(
                 f"there is no report {kind!r}. Choose periods, rail, aircraft or road."
             )
-    return issue_report([point])
 
 
 def periods_report(

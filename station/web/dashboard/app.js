@@ -99,7 +99,7 @@ async function open(visit) {
     return server.jobs ? showJobs(root, visit, server) : showOverview(root, visit, server);
   }
   const api = `/api/stations/${encodeURIComponent(id)}`;
-  const station = { ...(await get(api)), api, readOnly: server.read_only };
+  const station = { ...(await get(api)), api, readOnly: server.read_only, isAlone: Boolean(server.station) };
   if (visit.over) return undefined;
   const stopped = station.last_data && ["offline", "stopped"].includes(station.state);
   const usual = station.is_job ? (station.last_date ? "reports" : "data") : stopped ? "history" : "live";

@@ -5,6 +5,7 @@ import { language, languageName, languages, t } from "/static/language.js";
 import { formatTime } from "/static/time.js";
 import { fields, fold, Form } from "./form.js";
 import { attempt, link, noDates, verdictBadge, withinData } from "./parts.js";
+import { otherPoints, timetableForm } from "./report-extras.js";
 import { BY_NORM, BY_RATING } from "./words.js";
 
 const TYPES = [
@@ -43,10 +44,12 @@ export function block(described) {
   return h("p", { class: look }, text(described.text));
 }
 
+const isByEvents = (form) => ["rail", "aircraft"].includes(form.values.type);
+
 /** They are kept with the job, and hold for every verdict of it. */
 function correctionFields(form, station) {
   const byTraffic = ["road", "rail", "tram"].includes(station.source) || ["road", "rail"].includes(form.values.type);
-  const byEvents = ["rail", "aircraft"].includes(form.values.type) && t("Not used in a report by events.");
+  const byEvents = isByEvents(form) && t("Not used in a report by events.");
   const controls = fields(
     form.choice("position", t("Microphone position"), [
       [null, t("Free field: no correction")], ["facade", t("0.5–2 m from a facade: −3 dB")], ["flush", t("Flush on a facade: −5.7 dB")]], { wide: true }),
@@ -64,8 +67,8 @@ function correctionFields(form, station) {
 
 export async function showReports(root, visit, station) {
   if (!station.last_date) return root.append(noDates(station));
-  const kept = await get(`${station.api}/report-choices`);
-  const form = new Form({ type: "periods", from: station.first_date, to: station.last_date, lang: language, ...kept }, { onChange: changed });
+  const [kept, timetable] = await Promise.all([get(`${station.api}/report-choices`), timetableForm(station, timetableSaved)]);
+  const form = new Form({ type: "periods", from: station.first_date, to: station.last_date, lang: language, timetable: timetable.count > 0, ...kept }, { onChange: changed });
   const conclusion = h("div", { class: "stack", id: "conclusion" }, card(null, h("p", { class: "empty", role: "status" }, t("Working out the conclusion…"))));
   const [method, laboratory] = [h("div", { class: "stack" }, correctionFields(form, station)), h("p", { class: "muted", hidden: true },
     t("The report has no letterhead or signers yet."), " ", h("a", { href: "#settings?part=laboratory" }, t("Describe the laboratory")))];
@@ -75,7 +78,7 @@ export async function showReports(root, visit, station) {
   left = {};
 
   const stated = (keys) => Object.fromEntries(keys.filter((key) => form.values[key]).map((key) => [key, form.values[key]]));
-  const asked = () => ({ type: form.values.type, ...withinData(station, form.values.from, form.values.to) });
+  const asked = () => ({ type: form.values.type, timetable: (isByEvents(form) && form.values.timetable) || null, ...withinData(station, form.values.from, form.values.to) });
 
   async function keep(path) {
     refused.delete(path);
@@ -91,8 +94,15 @@ export async function showReports(root, visit, station) {
 
   function changed(path) {
     if (path === "type") fill(method, correctionFields(form, station));
+    timetableCard.hidden = !isByEvents(form);
     if (!station.readOnly && [...CORRECTIONS, ...OF_PAPER].includes(path)) saving = saving.then(() => keep(path));
     if (![...OF_PAPER, "lang"].includes(path)) refresh();
+  }
+
+  function timetableSaved(count) {
+    useTimetable.hidden = !count;
+    form.set("timetable", (useTimetable.querySelector("input").checked = count > 0));
+    refresh();
   }
 
   /** Another window may have changed them. */
@@ -147,15 +157,19 @@ export async function showReports(root, visit, station) {
     await saving;
     if (refused.size) throw [...refused.values()][0];
     progress.textContent = t("Making the report…");
-    await save(`${station.api}/report`, { ...asked(), ...stated(OF_PAPER), lang: form.values.lang, format }).finally(() => { progress.textContent = ""; });
+    await save(`${station.api}/report`, { ...asked(), ...stated(OF_PAPER), with: others.chosen(), lang: form.values.lang, format }).finally(() => { progress.textContent = ""; });
   });
   const progress = h("span", { class: "muted", role: "status" });
   const correctionsFold = fold(t("Corrections and allowances"), method);
+  const others = otherPoints(station);
+  const useTimetable = form.tick("timetable", t("Rate by the timetable"));
+  const timetableCard = card(t("Timetable"), useTimetable, timetable.element);
+  [useTimetable.hidden, timetableCard.hidden] = [!timetable.count, true];
   addEventListener("focus", async () => {
     const now = await get(`${station.api}/report-choices`).catch(() => known);
     if (CORRECTIONS.some((key) => now[key] !== known[key])) refresh();
   }, { signal: visit.signal });
-  root.append(h("div", { class: "two-sides" }, conclusion, card(t("Report by GOST R 53187"), form.build([
+  root.append(h("div", { class: "two-sides" }, conclusion, h("div", { class: "stack" }, card(t("Report by GOST R 53187"), form.build([
     fields(
       form.choice("type", t("Report"), TYPES, { wide: true }),
       form.text("from", t("First date"), { type: "date" }), form.text("to", t("Last date"), { type: "date" }),
@@ -164,9 +178,9 @@ export async function showReports(root, visit, station) {
       form.choice("lang", t("Language"), languages.map((code) => [code, languageName(code)]))),
     h("div", { class: "toolbar" }, ["pdf", "docx", "xlsx", "html"].map((format) =>
       h("button", { type: "button", class: format === "pdf" && "primary", onclick: () => download(format) }, format.toUpperCase())), progress),
-    laboratory, correctionsFold,
+    laboratory, correctionsFold, !station.isAlone && others.element,
     fold(t("Deviations from the method"), form.text("deviations", t("How the work departed from the method"), { lines: 3 })),
     h("p", { class: "muted" }, t("A date runs from the start of its day period to the end of the following night. Excluded spans are left out and listed.")),
-  ]))));
+  ])), timetableCard)));
   return refresh();
 }

@@ -3,9 +3,10 @@
 import shutil
 import tempfile
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator
 from starlette.background import BackgroundTask
@@ -32,10 +33,15 @@ from station.store.site import read_site
 from station.web import results
 from station.web.calls import RENDERING, Call, StationCall, app_route, station_route
 from station.web.forms import validated
+from station.web.jobs.timetable import timetable_file
 from station.web.remedies import for_page
 from station.web.results import Json
 from station.web.server import disposition, download
 
+if TYPE_CHECKING:
+    from station.documents.monitoring.frame import Point
+
+_MOST_POINTS = 100
 _REPORTS = ("periods", "rail", "aircraft", "road")
 _PAPER_KEPT_AS = "report_paper"
 
@@ -54,7 +60,9 @@ def _own(model: type[Settings], values: Mapping[str, Any]) -> Json:
 
 
 def _document(call: StationCall, t: Language) -> Document:
-    from station.documents.monitoring.reports import build_report
+    """Of the job, and of the others that the request adds as further points."""
+    from station.documents.monitoring.points import issue_report
+    from station.documents.monitoring.reports import report_point
 
     paper = validated(_Paper, _own(_Paper, call.request.query_params))
     job = Job(
@@ -62,7 +70,21 @@ def _document(call: StationCall, t: Language) -> Document:
     )
     paperwork = replace(paperwork_beside(call.store.path), job=job)
     kind = call.choice("type", _REPORTS, "periods")
-    return build_report(call.store, kind, t, *call.dates(), paperwork=paperwork)
+    by_timetable = bool(call.choice("timetable", ["true"]))
+
+    def point_of(store: Store) -> "Point":
+        with timetable_file(replace(call, store=store)) if by_timetable else nullcontext() as path:
+            return report_point(store, kind, t, *call.dates(), path, paperwork=paperwork)
+
+    jobs = [call.request.path_params["station"], *call.request.query_params.getlist("with")]
+    jobs = list(dict.fromkeys(jobs))
+    if len(jobs) > _MOST_POINTS:
+        raise InputError.saying("A report holds at most {} points.", _MOST_POINTS)
+    points = [point_of(call.store)]
+    for other in jobs[1:]:
+        with Store(call.database(other), readonly=True) as store:
+            points.append(point_of(store))
+    return issue_report(points, jobs)
 
 
 def _report(call: StationCall) -> Response:

@@ -14,9 +14,10 @@ async function call(url, options = {}) {
   throw Object.assign(new Error(answer.error ?? `${response.status} ${response.statusText}`), { field: answer.field });
 }
 
-/** Parameters that are null or empty are left out. */
+/** Parameters that are null or empty are left out, and an array repeats its name. */
 export function withQuery(path, parameters = {}) {
-  const given = Object.entries(parameters).filter(([, value]) => value != null && value !== "");
+  const given = Object.entries(parameters).flatMap(([name, value]) => [value].flat().map((each) => [name, each]))
+    .filter(([, value]) => value != null && value !== "");
   return given.length ? `${path}?${new URLSearchParams(given)}` : path;
 }
 

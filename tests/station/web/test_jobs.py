@@ -16,6 +16,7 @@ from station.web.jobs import uploads
 from station.web.jobs.sketch import Sketch
 from station.web.tasks import Tasks
 from tests.support.jobs import MOSCOW, Client, russian_log
+from tests.support.roadside import night_beside_a_road
 
 START_S = 1_778_731_200  # 2026-05-14T07:00 in Moscow
 POINT = {"site": {"name": "Точка 1", "territory": "dwellings"}, "instrument": {"accuracy_class": 1}}
@@ -241,7 +242,8 @@ def test_a_job_has_one_verdict_whatever_its_corrections(stored, cli, tmp_path):
             cli.json(*command),
         ]
         assert [view["conclusion"]["verdict"] for view in views] == [wanted] * len(views)
-        assert all(view["sanitary"] == views[0]["sanitary"] for view in views)
+        keys = ("verdict", "indicative", "withheld")
+        assert len({str([view["sanitary"][key] for key in keys]) for view in views}) == 1
     assert "--position flush --character tonal" in cli(*command).stderr
     assert cli.json(*command, "--position", "facade")["method"]["position"] == "facade"
     assert cli.json(*command, "--no-kept-corrections")["method"]["position"] == "free-field"
@@ -286,6 +288,26 @@ def test_the_conclusion_follows_the_point_and_the_operators_choices(stored):
     assert stored.post(f"{JOB}/point", json={**MOSCOW, "territory": None}).status_code == 200
     assert verdict() is None
     assert stored.get(JOB).json()["name"] == "Точка 1"
+
+
+def test_a_report_takes_other_jobs_as_points_with_their_own_corrections(stored):
+    stored.store({"a.csv": russian_log(night_db=40)}, site={**POINT["site"], "name": "Двор"})
+    choose(stored, position="flush")
+    found = stored.get("/api/stations/Двор/report?format=json&with=Точка 1&with=Двор").json()
+    assert [each["method"]["position"] for each in found["points"]] == ["free-field", "flush"]
+
+
+def test_a_typed_timetable_takes_the_place_of_the_counted_trains(web, tmp_path):
+    night_beside_a_road(tmp_path / "jobs" / "Точка 1.db")
+
+    def day_db(row):
+        web.post(f"{JOB}/timetable", json={"rows": [{"evening": 8, "night": 27, **row}]})
+        found = report(web, type="rail", timetable="true")
+        return found.get("error") or found["overall"]["Lday"]
+
+    few, many = (day_db({"type": "пассажирский", "day": count}) for count in (24, 240))
+    assert many - few == pytest.approx(10, abs=0.01)
+    assert "'goods'" in day_db({"type": "goods", "day": 1})
 
 
 def test_typed_checks_are_judged_and_can_be_taken_back(stored):
