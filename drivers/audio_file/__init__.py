@@ -25,6 +25,7 @@ from drivers.recording import (
 )
 from drivers.times import to_utc_seconds
 from dsp.arrays import Floats
+from dsp.bands import THIRD_OCTAVES_HZ
 from dsp.meter.bank import measurable_bands_hz
 
 INVALID_SAMPLES = Message("Some samples were not numbers, and were left out.")
@@ -53,6 +54,7 @@ class AudioRecording(Recording):
             with open_sound(path) as sound:
                 if not done:
                     labels = read_labels(path.name, sound.chunks)
+                    self._judge_labels(labels)
                     full_scale_db = self._full_scale_db(labels)
                     start_s = self._start_s(to_the_sample(labels, sound.sample_rate_hz))
                     first = self._first_channel(sound)
@@ -97,13 +99,29 @@ class AudioRecording(Recording):
         )
         return math.inf
 
-    def _full_scale_db(self, labels: Labels) -> float | None:
+    def _judge_labels(self, labels: Labels) -> None:
+        if labels.time_expansion != 1:
+            raise InputError.saying(
+                "{} is slowed down {:g} times, as bat detectors record, so its frequencies and "
+                "length are not those of the sound. Use a direct recording.",
+                self.path,
+                labels.time_expansion,
+            )
+        if labels.high_pass_hz > THIRD_OCTAVES_HZ[0]:
+            self.findings.warn(
+                Message(
+                    "The recorder filtered out sound below {:g} Hz, so the levels are too low.",
+                    labels.high_pass_hz,
+                )
+            )
         if labels.automatic_gain:
             raise InputError.saying(
                 "{} was recorded with automatic gain control (AGC), so no sound level follows "
                 "from it. Use the meter's log, or record with a fixed gain.",
                 self.path,
             )
+
+    def _full_scale_db(self, labels: Labels) -> float | None:
         given_db, stated_db = self.hints.full_scale_db, labels.full_scale_db
         if given_db is None:
             if stated_db is None:

@@ -17,6 +17,8 @@ class Labels:
     model: str | None = None
     serial_number: str | None = None
     counter: int | None = None  # of samples before the first, from midnight or any other zero
+    time_expansion: float = 1.0  # how many times slower than life it plays
+    high_pass_hz: float = 0.0
 
 
 def read_labels(name: str, chunks: Mapping[bytes, bytes]) -> Labels:
@@ -30,7 +32,7 @@ def read_labels(name: str, chunks: Mapping[bytes, bytes]) -> Labels:
     guano = _guano(chunks.get(b"guan", b""))
     starts = [
         _audiomoth_start(comment),
-        _moment(guano.get("Timestamp", "")),
+        _guano_start(guano.get("Timestamp", "")),
         _moment(bext[320:338]),
         _moment(name),
     ]
@@ -49,6 +51,8 @@ def read_labels(name: str, chunks: Mapping[bytes, bytes]) -> Labels:
         xl2[1] if xl2 else "AudioMoth" if "AudioMoth" in comment else model,
         xl2[2] if xl2 else guano.get("Serial"),
         int.from_bytes(counter, "little") if len(counter) == 8 else None,
+        _number(guano.get("TE", "")) or 1.0,
+        1000 * _number(guano.get("Filter HP", "")),
     )
 
 
@@ -56,6 +60,16 @@ def _guano(chunk: bytes) -> dict[str, str]:
     """The fields of GUANO, which wildlife recorders write as lines of "name: value"."""
     lines = (line.partition(":") for line in chunk.decode(errors="replace").split("\n"))
     return {name.strip(): value.strip(" \r\0")[:100] for name, _, value in lines}
+
+
+def _guano_start(text: str) -> datetime | None:
+    """Recorders also write the offset as -7:00 or -07."""
+    start, offset = _moment(text), re.search(r":\d\d(?:\.\d+)? ?([+-][\d:]{1,5})$", text)
+    return start.replace(tzinfo=_zone(offset[1])) if start and offset else start
+
+
+def _number(text: str) -> float:
+    return float(text) if re.fullmatch(r"\d{1,6}(\.\d+)?", text, re.ASCII) else 0.0
 
 
 def _moment(text: str) -> datetime | None:

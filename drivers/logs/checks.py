@@ -39,7 +39,7 @@ class Checks:
         self._swapped: Counter[tuple[str, str]] = Counter()
         self._excesses_db: list[float] = []  # of the bands' sum over LAeq, a median for each block
         self._sum_db = self._swing_db = self._exposure = self._duration_s = 0.0
-        self._turns = self._triples = self._summed = 0
+        self._turns = self._triples = self._summed = self._too_loud = 0
         self._running = RunningLeq()
         self.distrusted: set[str] = set()  # quantities, or "bands"
 
@@ -60,6 +60,7 @@ class Checks:
         self._add_bands(rows[:, :: 1 + rows.shape[1] // _ROWS_SUMMED])
         leqs_db = leqs_db[~np.isnan(leqs_db)]
         changes_db = np.diff(leqs_db)
+        self._too_loud += int(np.count_nonzero(leqs_db > _LOUDEST_DB))
         self._sum_db, self._summed = self._sum_db + leqs_db.sum(), self._summed + len(leqs_db)
         self._swing_db += np.abs(changes_db).sum()
         self._turns += int(np.count_nonzero(changes_db[1:] * changes_db[:-1] < 0))
@@ -134,12 +135,22 @@ class Checks:
 
     def _range(self) -> Message | None:
         if not (count := self._summed) or _QUIETEST_DB <= self._sum_db / count <= _LOUDEST_DB:
-            return None
+            return self._spikes()
         return Message(
             "The levels average {:.1f}, which is hardly a sound level in dB(A). The column may "
             "hold volts, pascals or an uncalibrated level. Check it, or name another with "
             "--level-column.",
             self._sum_db / count,
+        )
+
+    def _spikes(self) -> Message | None:
+        if not self._too_loud:
+            return None
+        return Message(
+            "Rows with an LAeq over {:g} dB, which is past the range of most meters: {}. They "
+            "outweigh all the others. If they are faults, delete or exclude them.",
+            _LOUDEST_DB,
+            self._too_loud,
         )
 
     def _alternation(self) -> Message | None:

@@ -13,6 +13,14 @@ _SYMBOLS = {
     "максимальный": "max",
     "минимальный": "min",
     "equivalent": "eq",
+    "máx": "max",
+    "mín": "min",
+    "maximalwert": "max",
+    "minimalwert": "min",
+    "maximo": "max",
+    "minimo": "min",
+    "highest": "max",
+    "lowest": "min",
     "maximum": "max",
     "minimum": "min",
     "экв": "eq",
@@ -28,6 +36,8 @@ _SYMBOLS = {
     "decibel": "db",
     "дб": "db",
     "лин": "z",
+    "unweighted": "z",
+    "linear": "z",
     "lin": "z",
     "сек": "s",
 }
@@ -57,15 +67,16 @@ _LEVEL = re.compile(
 )
 _SPANS_S = {"ms": 0.001, "s": 1, "sec": 1, "c": 1, "min": 60, "m": 60}
 _MAX_WORDS = 12
+_LEVEL_NAME = r"l[acz]?[fsi]?((eq|max|min|peak|\d+).*|(e|n|dn|den)(\d.*)?)|l[acz]\w*eq.*"
 # Beside a level's name, these words make it another quantity: a limit, a night's level, a band.
 _CHANGES_THE_MEANING = re.compile(
-    r"[denitw]|l[acz]?[fsi]?(eq|max|min|peak|e|n|dn|den|\d+).*"
-    r"|l[acz]\w*eq.*|l?(day|evening|night|den|dn)|\d+k|prev.*|last"
+    rf"[denitw]|{_LEVEL_NAME}|l?(day|evening|night|den|dn)|\d+k|prev.*|last"
     r"|.*(hz|limit|histogram|threshold|alarm|trigger|background|residual|ambient|floor).*|max|min"
     r"|peak|units?|diff.*|delta|corr.*|running|moving|rolling|sliding|cum.*|total|overall|daily"
     r"|oct.*|band|std.*|sd|dev|count|flag|status|time|date|ref.*|target|offset|gain|perc.*|p\d\d"
     r"|capt.*|snr|ratio|dose|dbfs|dbm|dbv|error|predicted|model.*"
-    r"|uncertainty|valid.*|quality|slow|impulse"
+    r"|uncertainty|valid.*|quality|slow|impulse|forecast|sel|twa|exposure|lwa?|power|attenuation"
+    r"|reduction|events?|complaints?|m?pa|m?v|volts?|voltage|mg|adc|analog|raw|vib.*"
     r"|фон.*|норм.*|пду|допуст.*|предел.*|превыш.*|день|вечер|ночь|поправк.*|октав.*"
 )
 _SOUND = re.compile(
@@ -87,6 +98,7 @@ class Level:
     may_run: bool = False  # marked T or (t), as a level since the start often is
     span_s: float | None = None  # what the heading says it is taken over
     label: str = ""  # the heading's other words, such as a site or a channel
+    is_mean: bool = False  # of decibels, as a database makes it, and not of their energy
 
     @property
     def preference(self) -> tuple[bool, ...]:
@@ -96,6 +108,7 @@ class Level:
             not self.is_sampled,
             self.is_the_rows_own,
             not self.may_run,
+            not self.is_mean,
             not self.label,
             self.states_weighting,
             self.speed == ("" if is_leq else "F"),
@@ -106,6 +119,11 @@ class Level:
         quantity = f"L{weighting}{self.quantity[2:]}"
         stated = replace(self, quantity=quantity, states_weighting=True)
         return stated if quantity in QUANTITIES else None
+
+    def timed(self, speed: str) -> "Level | None":
+        """The same extreme with another time weighting, if that is stored."""
+        quantity = f"{self.quantity[:2]}{speed}{self.quantity[3:]}"
+        return replace(self, quantity=quantity, speed=speed) if quantity in QUANTITIES else None
 
     @property
     def assumes_fast(self) -> bool:
@@ -182,10 +200,21 @@ def labelled_level_of(heading: str) -> Level | None:
         len(rest) == 1 and rest[0].isdecimal() and len(rest[0]) > 1
     ):
         return None  # a band, a percentile or an hour
-    level = replace(level, label=" ".join(rest))
-    if not level.states_weighting and unit:
+    level = replace(level, label=" ".join(rest), is_mean=bool({"mean", "median"} & set(rest)))
+    if level.states_weighting:
+        return level
+    if unit:
         return level.weighted(unit[1].upper())
-    return level if level.states_weighting or not {"c", "z", "lin", "dbb"} & set(rest) else None
+    has_another = {"c", "z", "lin", "flat", "unweighted", "dbb", "dbg"} & set(rest)
+    return None if has_another or re.search(r"\([bdg]\)", text) else level
+
+
+def names_a_level(text: str) -> bool:
+    """Whether a word of it is a level's symbol, stored or not, as in sensor.noise_la90."""
+    words = re.findall(r"[^\W_]+", text[:200])
+    symbols = (word for word in map(compact, words) if re.fullmatch(_LEVEL_NAME, word))
+    # L1 or Le is as likely a place.
+    return any(not re.fullmatch(r"l[en]?\d?", word) for word in symbols)
 
 
 def weighting_of_unit(text: str) -> str | None:
@@ -226,26 +255,31 @@ _WHEN = (
     "(date|time|datetime|timestamp|дата|время|datum|zeit|uhrzeit|fecha|hora|heure|ora|tijd|czas"
     "|时间|日期|時間|時刻|日時|日付|시간|날짜|일시)"
 )
+_BESIDE = rf"({_WHEN}|p[eé]riod[eo]?|interval|at|de|of|mess|измерения|периода|интервала)"
+_START = "start(ed)?|beginn?(ing)?|from|anfang|von|d[eé]but|in[ií][cz]io|początek|начал[оа]"
+_END = "end(e|ed|ing)?|stop|to|until|bis|fine?|fim|koniec|конец|конца|окончани[ея]"
 _ROLES = {
-    Role.DURATION: "(run )?duration|(длительность|продолжительность)( измерения| замера)?",
+    Role.DURATION: "(run )?duration|(mess)?dauer|dur[eé]e|duraci[oó]n|durata|czas trwania"
+    "|(длительность|продолжительность)( измерения| замера)?",
     Role.ELAPSED: "(elapsed|measurement) time|time elapsed|elapsed|offset|timer|seconds|millis",
-    Role.START: rf"({_WHEN} )*(start|begin|from|начало|начала)( {_WHEN})*( измерения)?",
-    Role.END: rf"({_WHEN} )*(end|stop|to|конец|конца|окончани[ея])( {_WHEN})*( измерения)?",
+    Role.START: rf"(measurement )?({_BESIDE} ?)*({_START})( ?{_BESIDE})*",
+    Role.END: rf"(measurement )?({_BESIDE} ?)*({_END})( ?{_BESIDE})*",
     Role.ZONE: "(time ?)?zone offset|time ?zone|tz|(utc|gmt) ?offset|часовой пояс",
     Role.TIME: rf"{_WHEN}\b.*|.* timestamp|epoch|t|ts|период|интервал|period|interval"
     "|last (changed|updated)",
-    Role.OVERLOAD: r"(\w+ )?(over ?load(ed)?|ovld?|over ?range)( flag)?|over|перегрузка",
+    Role.OVERLOAD: r"(\w+ )?(over ?load(ed)?|ovld?|over ?range)( flag)?|over|перегрузка"
+    "|[üu]e?bersteuer(t|ung)|surcharge|sobrecarga|sovraccarico|przesterowanie",
     Role.UNDER_RANGE: "under( ?range)?|low eq peak|недогрузка",
     Role.INVALID: "invalid|paused?|пауза",
     Role.EXCLUDED: r"(marker )?(exclude[d]?|exclusion|исключ\w+)( marker)?",
     Role.FLAGS: "flags",
-    Role.MARKER: "markers?|status|маркер|метка",
+    Role.MARKER: "markers?|status|quality|маркер|метка",
     Role.VALID: "(is )?valid",
     Role.HALF_OF_DAY: "am ?pm",
     Role.YEAR: "year|yyyy|год|jahr|año|anio|ano|any|anno|année",
     Role.MONTH: "month|месяц|monat|mes|mese|mois",
     Role.DAY: "day|день|число|tag|d[ií]a|giorno|jour",
-    Role.HOUR: "hour|hr|час|stunde",
+    Role.HOUR: "hour( ending| beginning)?|hr|час|stunde",
     Role.MINUTE: "minut[eo]|минута",
     Role.SECOND: "second|sec|секунда|sekunde|segundo",
 }
@@ -258,8 +292,13 @@ _UNITS_S = {
 _FORMAT_WORDS = {"yyyy", "mm", "dd", "hh", "ss", "чч", "мм", "сс", "local", "utc", "unix", "and"}
 
 
+def spaced(heading: str) -> str:
+    """In lower case, with the words of EndTime apart."""
+    return re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading)).casefold()
+
+
 def _words(heading: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", heading).casefold())
+    return re.findall(r"[^\W\d_]+", spaced(heading))
 
 
 @lru_cache(_MAX_REMEMBERED)

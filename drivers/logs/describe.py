@@ -122,7 +122,7 @@ def _describe_stamp(findings: RecordingNotes, layout: Layout, pace: Pace) -> Non
         findings.note(Message("The numbers in {!r} were read as times of day.", heading))
     elif stamp.spelling is Spelling.CLOCK and text.count(":") == 1:
         findings.note(Message("The times in {!r} were read as hours and minutes.", heading))
-    elif stamp.spelling is Spelling.ELAPSED and unit_s(heading) is None:
+    elif stamp.spelling is Spelling.ELAPSED and not (unit_s(heading) or stamp.lacks_hours):
         say = findings.warn if (pace.step_s or 0) >= 10 or text.strip("0., ") else findings.note
         say(
             Message(

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
 from drivers.logs.checks import Checks
+from drivers.logs.columns import Role
 from drivers.logs.describe import describe_columns
 from drivers.logs.faults import Faults
 from drivers.logs.fields import DURATION, EXCLUDED, FLAGS, LEVELS, TIME, has_levels, only
@@ -18,13 +20,14 @@ from drivers.logs.spool import Spool
 from drivers.logs.steps import Steps
 from drivers.logs.timeline import Timeline
 from drivers.message import Message
-from drivers.recording import Recording
+from drivers.recording import Question, Recording
 from drivers.tables import Sheet
-from dsp.arrays import Floats
+from dsp.arrays import Bools, Floats
 from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
 from dsp.intervals import Flag, Intervals
 
 _EXTREMES_OF_SAMPLES = {"F": ("LAFmax", "LAFmin"), "S": ("LASmax",)}
+_MEAN_IS_LEQ_UP_TO_S, _HOURLY_MEAN_FROM_S = 1.5, 1800.0
 _MARKED = Message("Marked as excluded in the log")
 
 
@@ -34,7 +37,7 @@ class History:
         self._faults, self._checks = Faults(sheet, log.hints.strict), Checks(layout)
         self._reader = RowReader(sheet, layout, log.hints, self._faults)
         self._placer = Placer(log, sheet, layout, self._reader.times)
-        self._excluded_rows = 0
+        self._excluded_rows = self._mean_rows = 0
 
     def read(self) -> Iterator[tuple[float, Intervals]]:
         """Intervals, each with the share of the work that is done; they are empty at first."""
@@ -70,7 +73,10 @@ class History:
         for warning, question in self._reader.sensors.finish():
             self._findings.warn(warning)
             self._findings.ask(question)
+        if warning_in_text := self._reader.remarks.warning:
+            self._findings.warn(warning_in_text)
         self._faults.refuse_if_many()
+        self._judge_stamps()
         if spool.is_jumbled:
             steps.count_again(spool.in_order(self._placer.in_utc))
         pace = find_pace(self._log, self._sheet, self._layout, steps)
@@ -86,6 +92,34 @@ class History:
             )
         return Timeline(self._sheet, pace, spool, self._faults)
 
+    def _judge_stamps(self) -> None:
+        layout, hints, times = self._layout, self._log.hints, self._reader.times
+        if not (stamp := layout.stamp):
+            return
+        is_stated = hints.stamps or layout.end_stamp or layout.hours or stamp.role is Role.START
+        if times.days_end_at_24 and not is_stated:
+            self._layout = replace(layout, stamps_end=True)
+        if not hints.time_column and (rivals := times.disagreeing_stamps()):
+            header = layout.header
+            labels = {header.name(n.index): header.headings[n.index] for n in (stamp, *rivals)}
+            self._findings.warn(
+                Message(
+                    "The times were taken from {!r}, but {!r} holds others. To use those, give "
+                    "--time-column.",
+                    header.headings[stamp.index],
+                    header.headings[rivals[0].index],
+                )
+            )
+            text = Message("Which column holds the time?")
+            self._findings.ask(Question.among(text, "--time-column", labels))
+
+    def _are_means(self, rows: Floats) -> Bools:
+        """Home Assistant keeps only an hourly mean of its older states."""
+        if self._layout.vendor.writes_changes_only:
+            return np.asarray((rows[TIME] % 3600 == 0) & (rows[DURATION] > _HOURLY_MEAN_FROM_S))
+        is_mean = any(level.is_mean for level in self._layout.levels.columns.values())
+        return np.asarray(is_mean & (rows[DURATION] > _MEAN_IS_LEQ_UP_TO_S))
+
     def _summary_db(self) -> float | None:
         """The file's own LAeq of all its rows."""
         layout, totals_db = self._layout, self._reader.totals_db
@@ -97,6 +131,8 @@ class History:
         layout, flags, checks = self._layout, rows[FLAGS].astype(np.int64), self._checks
         self._keep_exclusions(only(rows, flags >= EXCLUDED))
         flags &= ~EXCLUDED
+        flags[are_means := self._are_means(rows)] |= Flag.SAMPLED
+        self._mean_rows += int(np.count_nonzero(are_means))
         levels_db = {
             name: rows[LEVELS + n]
             for n, name in enumerate(layout.quantities)
@@ -156,6 +192,13 @@ class History:
                 self._say(note)
         for warning in self._faults.warnings():
             self._say(warning, is_warning=True)
+        if self._mean_rows:
+            warning = Message(
+                "Rows that seem to be arithmetic means or medians of levels, which lie below the "
+                "Leq, were flagged as sampled: {}. Export the levels as they were logged.",
+                self._mean_rows,
+            )
+            self._say(warning, is_warning=True)
         if line := self._reader.cut_line:
             self._findings.warn(Message("The last line, {}, is cut short and was left out.", line))
 
@@ -167,7 +210,8 @@ class History:
                 timeline.spread,
             )
             self._say(warning, is_warning=True)
-        if timeline.gaps > max(timeline.rows / 20, 2) and timeline.pace.reach > 1:
+        usual_gaps = 0 if self._layout.vendor.writes_changes_only else max(timeline.rows / 20, 2)
+        if timeline.gaps > usual_gaps and timeline.pace.reach > 1:
             warning = Message(
                 "{} of {} rows border on a gap and were taken to last {:g} s. If they last longer, "
                 "add a duration_s column.",

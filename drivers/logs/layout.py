@@ -11,7 +11,7 @@ from drivers.logs.columns import Level, Role, role_of
 from drivers.logs.header import Header, main_header, names_levels, possible_headers, top_rows
 from drivers.logs.hours import hour_columns
 from drivers.logs.levels import Levels, find_levels
-from drivers.logs.stamp_columns import Stamp, find_stamps
+from drivers.logs.stamp_columns import Stamp, find_stamps, nearest_twin
 from drivers.logs.stamps import Spelling, split_stamp
 from drivers.logs.title import Title, read_title
 from drivers.logs.vendors import Vendor, parse_duration, recognise
@@ -47,6 +47,17 @@ class Layout:
         """The columns of the levels, then of the bands."""
         bands = self.bands.indexes.values() if self.bands else ()
         return list(self.hours) or [*self.levels.columns, *bands]
+
+    @property
+    def is_joined(self) -> bool:
+        """Whether the rows with no level are another series' own, as when Grafana joins them."""
+        rows = self.header.sample
+        has_level = [any(is_number(cells[n]) for n in self.value_indexes) for cells in rows]
+        lacks_level = [not each for each in has_level]
+        columns = range(len(self.header.headings)) if sum(lacks_level) > 1 else ()
+        return any(has_level) and any(
+            [is_number(cells[index]) for cells in rows] == lacks_level for index in columns
+        )
 
     @property
     def quantities(self) -> dict[str, Level]:
@@ -96,7 +107,7 @@ def layout_under(
     title = read_title(header.title, header.headings)
     if stamp is None and not (hints.step_s or title.step_s or _has_span(title)):
         return None
-    vendor = recognise(sheet, book, header.title, header.headings)
+    vendor = recognise(sheet, book, header)
     known = {index: value for index, value in where.items() if index is not None}
     taken = {index for each in (stamp, end_stamp) if each for index in each.indexes}
     hours, bands = {}, None
@@ -107,9 +118,7 @@ def layout_under(
     ):
         hours, levels = found[0], Levels({min(found[0]): found[1]})
     else:
-        levels = find_levels(
-            sheet, header, vendor, taken, hints.level_column, known, title.weighting
-        )
+        levels = find_levels(sheet, header, vendor, taken, hints.level_column, known, title)
         bands = None if header.is_numbered else _bands(header, vendor, title)
     if header.is_numbered and not (levels.columns or hints.level_column):
         levels = _only_level(header, taken, title)
@@ -119,6 +128,8 @@ def layout_under(
         return None  # a line of the title, such as "LAeq, 55.2"
     if stamp and stamp.spelling is Spelling.ELAPSED and _are_mostly_words(header, levels):
         return None  # a list of settings, of which one is "dB"
+    if stamp and levels.columns and not (hints.time_column or end_stamp):
+        stamp = nearest_twin(header, stamp, min(levels.columns))
     stamps_end = vendor.stamps_end or (stamp is not None and stamp.role is Role.END)
     if hints.stamps:
         stamps_end = hints.stamps == "end"

@@ -5,16 +5,17 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from drivers.errors import InputError
-from drivers.logs.columns import Level, compact, labelled_level_of, weighting_of_unit
+from drivers.logs.columns import Level, compact, labelled_level_of, names_a_level, weighting_of_unit
 from drivers.logs.header import Header
+from drivers.logs.title import Title
 from drivers.logs.vendors import Vendor
 from drivers.message import Message
 from drivers.recording import Question, Unclear, listed
 from drivers.tables import Sheet
 
 # A table of any sensors has one column of values, and others that say what each row measures.
-_VALUE = re.compile("state|value|mean|значение|valor|valeur|wert")
-NAMING = re.compile("field|entityid|measurement|metric|parameter|variable|quantity|параметр")
+_VALUE = re.compile("state|value|mean|median|значение|valor|valeur|wert")
+NAMING = re.compile("field|entityid|measurement|metric|parameter|variable|quantity|series|параметр")
 _UNIT = re.compile(".*units?(ofmeasurement)?|(frequency)?weight(ing)?|ед.*изм.*|коррекция")
 UNIT_IN_CELL = re.compile(r"(db|дб) ?\(?[aczас]\)? *$", re.IGNORECASE)
 _UNKNOWN = Level("LAeq", is_sampled=True, states_weighting=False)
@@ -26,6 +27,7 @@ class Levels:
     units: dict[int, int] = field(default_factory=dict)  # the column with each level's weighting
     rivals: list[int] = field(default_factory=list)  # others that could be LAeq
     running: int | None = None  # the LAeq since the start, which ends as the meter's own total
+    naming: list[int] = field(default_factory=list)  # the columns that say what a value is
     warnings: list[Message] = field(default_factory=list)
 
 
@@ -36,18 +38,17 @@ def find_levels(
     taken: set[int],
     named: str | None,
     where: dict[int, str],
-    weighting: str | None,
+    title: Title,
 ) -> Levels:
-    """The best column for each quantity. `weighting` is the title's; `taken` hold other things."""
+    """The best column for each quantity. `taken` hold other things."""
     levels, found = Levels(), dict[int, Level]()
     units = [index for index in range(len(header.headings)) if _holds_units(header, index)]
     chosen = header.column(named) if named else None
     for index in (n for n in range(len(header.headings)) if n not in taken and n not in units):
-        level = _level_in(header, index, where, index + 1 in units, levels.warnings)
+        level = _level_in(header, index, where, index + 1 in units, vendor, levels)
         if index == chosen:
             level = _named_level(sheet, header.headings[index], level)
-        if level and weighting and not level.states_weighting:
-            level = level.weighted(weighting)
+        level = level and _as_titled(level, title)
         if level and vendor.has_running_levels and not (level.is_the_rows_own or level.is_sampled):
             levels.running = (
                 index if level.quantity == "LAeq" and not level.label else levels.running
@@ -77,7 +78,23 @@ def find_levels(
             levels.units[index] = (its_own or [index + 1])[0]
         elif len(units) == 1 and not level.states_weighting:
             levels.units[index] = units[0]
+        elif title.weightings_differ and not level.states_weighting:
+            levels.warnings.append(
+                Message(
+                    "The title names several weightings and {!r} none, so it was read as A. If it "
+                    "has another, head it like LCeq.",
+                    header.headings[index],
+                )
+            )
     return levels
+
+
+def _as_titled(level: Level, title: Title) -> Level | None:
+    """With the weightings that its heading leaves open."""
+    stated = (
+        level.weighted(title.weighting) if title.weighting and not level.states_weighting else level
+    )
+    return stated.timed(title.speed) if stated and title.speed and stated.assumes_fast else stated
 
 
 def _holds_units(header: Header, index: int) -> bool:
@@ -88,17 +105,34 @@ def _holds_units(header: Header, index: int) -> bool:
 
 
 def _level_in(
-    header: Header, index: int, where: dict[int, str], has_unit: bool, warnings: list[Message]
+    header: Header,
+    index: int,
+    where: dict[int, str],
+    has_unit: bool,
+    vendor: Vendor,
+    levels: Levels,
 ) -> Level | None:
     heading = header.headings[index]
-    if _VALUE.fullmatch(compact(heading)):
-        naming = [n for n, text in enumerate(header.headings) if NAMING.fullmatch(compact(text))]
+    level, is_value = labelled_level_of(heading), bool(_VALUE.fullmatch(compact(heading)))
+    if is_value or (level and level.is_sampled and not level.label):
+        naming = [
+            n
+            for n, text in enumerate(header.headings)
+            if (is_value and NAMING.fullmatch(compact(text)))
+            or names_a_level(where.get(n, header.sample[0][n]))
+        ]
         names = _names_of_values(header, naming, where)
-        stated = [level for name in names if (level := labelled_level_of(name))]
+        if is_value:
+            stated = _level_named(names, vendor.aggregate or compact(heading))
+        else:  # the heading is a unit, which may add the weighting
+            stated = _level_named([f"{names[0]} {heading}"], "") if naming else level
         if stated:
-            return replace(max(stated, key=lambda level: level.preference), label="")
+            levels.naming += naming
+            return stated
+        if any(map(names_a_level, names)):
+            return None
         if naming:
-            warnings.append(
+            levels.warnings.append(
                 Message(
                     "Nothing shows that {} is a sound level. If it is another quantity, these "
                     "results are wrong.",
@@ -106,11 +140,25 @@ def _level_in(
                 )
             )
             return _UNKNOWN
-    level = labelled_level_of(heading)
     if level and (not level.label or header.numbers(index)):
         return level
     is_nameless = header.is_numbered or not re.match(r"L[A-Za-z]?[A-Z\d]|Lden", heading)
     return _UNKNOWN if has_unit and is_nameless and header.numbers(index) else None
+
+
+def _level_named(names: list[str], aggregate: str) -> Level | None:
+    """`aggregate` may be the function by which a database has thinned the values."""
+    if aggregate in ("max", "min"):
+        names = [name if aggregate in name.lower() else f"{name} {aggregate}" for name in names]
+    if not (stated := [level for name in names if (level := labelled_level_of(name))]):
+        return None
+    level = max(stated, key=lambda level: level.preference)
+    return replace(
+        level,
+        label="",
+        is_mean=level.is_mean or aggregate in ("mean", "median"),
+        is_sampled=level.is_sampled or aggregate in ("first", "last"),
+    )
 
 
 def _names_of_values(header: Header, naming: list[int], where: dict[int, str]) -> list[str]:

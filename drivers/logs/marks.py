@@ -18,9 +18,10 @@ _NOT_SET = re.compile(
     re.IGNORECASE,
 )
 _WORDS = {
-    r"overload|\bovld?\b|^over$|перегруз": Flag.OVERLOAD.value,
+    r"overload|\bovld?\b|^(over|ol)$|перегруз": Flag.OVERLOAD.value,
     r"under ?range|^under$|недогруз": Flag.UNDER_RANGE.value,
-    r"\bexclu|исключ": EXCLUDED,
+    r"\bexclu|исключ|^(cal|calibrati(on|ng)|калибровка)$": EXCLUDED,
+    r"^(invalid|paused)$": _VOID,
 }
 
 

@@ -27,7 +27,8 @@ def find_pace(log: Recording, sheet: Sheet, layout: Layout, steps: Steps) -> Pac
     _check_limits(sheet, step_s)
     if layout.vendor.writes_changes_only:
         log.findings.note(Message("Only changes are logged, so each level holds until the next."))
-        return Pace(step_s, stamps_end, _MAX_STEPS_UNCHANGED)
+        hours = [each for each in steps.unusual(step_s) if each.step_s == LONGEST_STEP_S]
+        return Pace(step_s, stamps_end, _MAX_STEPS_UNCHANGED, stretches=hours)
     if stretches := steps.unusual(step_s):
         log.findings.warn(
             Message(

@@ -1,6 +1,5 @@
 """From the clock that wrote a log to UTC: its zone, and the day of times that have none."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -8,6 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.logs.columns import Role
 from drivers.logs.fields import LINE, OFFSET, TIME
 from drivers.logs.layout import Layout
 from drivers.logs.local_time import LocalClock, SkippedTime
@@ -67,8 +67,8 @@ class Placer:
 
     def _find_zone(self, line: int, first_s: float, is_needed: bool) -> None:
         layout, hints = self._layout, self._hints
-        heading = layout.header.headings[layout.stamp.index] if layout.stamp else ""
-        own = layout.vendor.zone or _zone_in(heading) or layout.title.zone
+        headed = layout.stamp.zone_in_heading(layout.header) if layout.stamp else None
+        own = layout.vendor.zone or headed or _zone_in_column(layout) or layout.title.zone
         zone = own or hints.zone
         if zone is None and (hints.needs_time or is_needed):
             message = Message(
@@ -162,7 +162,10 @@ class Placer:
         return Unclear(message, Question.among(text, "--timezone", {fixed: fixed}))
 
 
-def _zone_in(heading: str) -> tzinfo | None:
-    """Of a heading such as "Time (UTC)" or "Время, UTC+3"."""
-    found = re.search(r"(?<![a-z])(?:utc|gmt) ?([+-]\d\d?(?::\d\d)?)?(?![a-z])", heading.lower())
-    return find_zone(found[1] or "+0") if found else None
+def _zone_in_column(layout: Layout) -> tzinfo | None:
+    """A name such as Europe/Berlin. A column of offsets is read with the stamps."""
+    for index in layout.roles.get(Role.ZONE, ()):
+        if "/" in (name := "".join(layout.header.values(index)[:1])):
+            with suppress(InputError):
+                return find_zone(name)
+    return None

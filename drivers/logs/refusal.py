@@ -7,7 +7,7 @@ from itertools import islice
 
 from drivers.errors import InputError
 from drivers.logs.bands import is_frequency
-from drivers.logs.columns import labelled_level_of, role_of
+from drivers.logs.columns import Role, labelled_level_of, role_of
 from drivers.logs.header import Header, main_header, top_rows
 from drivers.logs.layout import layout_under, possible_levels
 from drivers.logs.stamp_columns import find_stamps
@@ -36,14 +36,27 @@ def explain(
             )
             return InputError(message), sheets[0], None
     if not tables:
-        message = Message(
-            "{}: no time history was found, that is rows under headings such as time and LAeq. Of "
-            "a meter's files, take its log or time history, not its summary.",
-            sheets[0].path,
-        )
-        return InputError(message), sheets[0], None
+        return _no_table(sheets[0]), sheets[0], None
     sheet, header = max(tables, key=lambda table: len(table[1].sample))
     return _refusal(sheet, book, header, hints), sheet, header
+
+
+def _no_table(sheet: Sheet) -> InputError:
+    rows = [[cell for cell in cells if cell.strip()] for _, cells in top_rows(sheet)]
+    joined = [cells for cells in rows if len(cells) == 1 and re.search(r"\d[,;\t]", cells[0])]
+    if 2 * len(joined) > len(rows):
+        return InputError.saying(
+            "{}: each row stands in one cell, as in {!r}. Take the original CSV, or split the "
+            "cells with the spreadsheet's Text to Columns.",
+            sheet.place(),
+            joined[0][0][:60],
+        )
+    return InputError.saying(
+        "{}: no time history was found, that is rows under headings such as time and LAeq. It "
+        "begins with {}. Of a meter's files, take its log or time history, not its summary.",
+        sheet.path,
+        listed(rows[0] if rows else [""], 40),
+    )
 
 
 def no_such_column(sheet: Sheet, header: Header, name: str) -> InputError:
@@ -73,6 +86,18 @@ def _refusal(sheet: Sheet, book: Sequence[Sheet], header: Header, hints: Hints) 
             seen,
         )
     option = next(iter(choices[0].options))
+    timed = [n for n, text in enumerate(header.headings) if role_of(text) is Role.TIME]
+    if option == "--step" and timed and (texts := header.values(timed[0])):
+        question = Question(Message("How many seconds does each row last?"), option, tuple(choices))
+        message = Message(
+            "{}: {!r} is not a time that can be read. Write times as 2026-05-14 07:00:00. Or, if "
+            "the rows follow at even steps, give the seconds that each lasts, and the first one's "
+            "time with --start: {}",
+            sheet.place(header.first_line, header.headings[timed[0]]),
+            texts[0][:60],
+            question.as_typed(),
+        )
+        return Unclear(message, question)
     if option == "--step":
         question = Question(Message("How many seconds does each row last?"), option, tuple(choices))
         message = Message(

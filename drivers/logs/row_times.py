@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.logs.columns import Role, unit_s
 from drivers.logs.layout import Layout
+from drivers.logs.stamp_columns import Stamp, rival_stamps
 from drivers.logs.stamps import DAY_S, AmbiguousDate, Spelling, StampReader, days_in
 from drivers.logs.vendors import parse_duration
 from drivers.message import Message
@@ -26,7 +28,44 @@ class RowTimes:
         self.spelling = layout.stamp.spelling if layout.stamp else Spelling.ELAPSED
         self._reader = StampReader(self.spelling, self._order, self._all_days)
         self._last_s, self._count = np.nan, 0
+        self._has_24_00 = self._has_00_00 = False
         self._step_s = hints.step_s or layout.title.step_s
+
+    @property
+    def days_end_at_24(self) -> bool:
+        """A row that is stamped 24:00 cannot start then, so all are stamped at their ends."""
+        return self._has_24_00 and not self._has_00_00
+
+    def disagreeing_stamps(self) -> list[Stamp]:
+        """Columns that might as well be the rows' times, and say otherwise."""
+        stamp, header = self._layout.stamp, self._layout.header
+        rivals = rival_stamps(header, stamp) if stamp else []
+        headings = {header.headings[rival.index] for rival in rivals}
+        if not (stamp and rivals) or header.headings[stamp.index] in headings:
+            return []
+        own_s, is_absolute = self._sampled_s(stamp)
+        found = []
+        for rival in rivals:
+            other_s, is_other_absolute = self._sampled_s(rival)
+            apart_s = np.abs(other_s - own_s)
+            if is_absolute != is_other_absolute:  # they may differ by a zone's offset
+                apart_s = np.abs((apart_s + 450) % 900 - 450)
+            if 2 * np.count_nonzero(apart_s > 2) > len(apart_s):
+                found.append(rival)
+        return found
+
+    def _sampled_s(self, stamp: Stamp) -> tuple[Floats, bool]:
+        """The first rows' times, and whether they say anything of their zone."""
+        header = self._layout.header
+        block = Block.of(list(enumerate(header.sample)))
+        try:
+            reader = StampReader(stamp.spelling, self._order, self._all_days)
+            days_s, clocks_s, offsets_s = stamp.read(block, reader)
+        except AmbiguousDate:
+            return np.full(len(block), np.nan), False
+        if zone := stamp.zone_in_heading(header):
+            offsets_s = np.full(len(block), (zone.utcoffset(None) or timedelta()).total_seconds())
+        return days_s + clocks_s - np.nan_to_num(offsets_s), not np.isnan(offsets_s).all()
 
     def _all_days(self) -> Iterator[str]:
         for block in self._blocks():
@@ -56,6 +95,9 @@ class RowTimes:
             times_s *= stamp.unit_s
             times_s[times_s > 100 * 365 * DAY_S] = np.nan
         good = ~np.isnan(times_s)
+        if self.spelling in (Spelling.CLOCK, Spelling.CALENDAR):
+            self._has_24_00 |= bool((times_s == DAY_S).any())
+            self._has_00_00 |= bool((times_s == 0).any())
         if self.spelling is Spelling.CLOCK:
             times_s[good] = self._running_on(times_s[good])
         elif np.isnan(days_s[good]).any():

@@ -24,6 +24,7 @@ from drivers.logs.header import names_levels
 from drivers.logs.layout import Layout
 from drivers.logs.levels import UNIT_IN_CELL
 from drivers.logs.marks import read_marks
+from drivers.logs.remarks import Remarks
 from drivers.logs.row_times import RowTimes
 from drivers.logs.sensors import Sensors
 from drivers.message import Message
@@ -35,6 +36,7 @@ from dsp.arrays import Bools, Floats
 from dsp.intervals import Flag
 
 _NO_VALUE_BELOW_DB, _HIGHEST_DB = -99.0, 200.0
+_HIGHEST_LEQ_DB = 160.0  # one such second would be 96 dB over a whole month
 _GIVE_UP_AFTER_ROWS = 20_000
 _MAX_VALUES_OFFERED = 1000
 _TOTAL = re.compile(r"\W*(grand total|total|overall|итого|всего)\b", re.IGNORECASE)
@@ -53,7 +55,10 @@ class RowReader:
         self._headings, self._indexes = layout.header.headings, layout.value_indexes
         self._quantities = list(layout.quantities)
         leqs = [index for index, level in layout.levels.columns.items() if level.quantity == "LAeq"]
+        self._has_leq = bool(leqs)
         self._main = (leqs or self._indexes)[0]  # a row is as good as this cell
+        self.remarks = Remarks(sheet, layout, self._main)
+        self._keeps_empty_rows = not (layout.hours or layout.is_joined)  # they end the row before
 
     def blocks(self) -> Iterator[Floats]:
         for block in self._cells():
@@ -69,7 +74,8 @@ class RowReader:
                 )
                 empty = rows.shape[1] - int(np.count_nonzero(has_levels(rows)))
                 self.skipped["empty"] += max(empty - self._faults.bad_rows + bad_before, 0)
-                rows = only(rows, has_levels(rows) if self.layout.hours else ~np.isnan(rows[TIME]))
+                rows = only(rows, ~np.isnan(rows[TIME]))
+                rows = rows if self._keeps_empty_rows else only(rows, has_levels(rows))
                 if rows.size:
                     yield rows
 
@@ -163,6 +169,7 @@ class RowReader:
                 )
             elif is_total(cells) or not any(is_number(cells[index]) for index in self._indexes):
                 self.skipped["text"] += 1
+                self.remarks.add(int(block.lines[row]), cells)
                 if any(map(_TOTAL.match, cells)) and not self.layout.hours:
                     self._keep_totals([cells[self._main]])
             elif stamp := self.layout.stamp:
@@ -242,7 +249,8 @@ class RowReader:
             self._settle_scale(levels_db)
         if self.is_dbfs:
             levels_db += self._hints.full_scale_db or 0.0
-        is_bad = (levels_db > _HIGHEST_DB) | (not is_band and levels_db < 0)
+        highest_db = _HIGHEST_LEQ_DB if index == self._main and self._has_leq else _HIGHEST_DB
+        is_bad = (levels_db > highest_db) | (not is_band and levels_db < 0)
         shown = np.flatnonzero(is_bad & ~is_void)
 
         def why(n: int) -> Message:

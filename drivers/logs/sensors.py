@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from drivers.logs.columns import compact, labelled_level_of, role_of
+from drivers.logs.columns import compact, labelled_level_of, role_of, spaced
 from drivers.logs.layout import Layout
 from drivers.logs.levels import NAMING
 from drivers.message import Message
@@ -16,11 +16,11 @@ from drivers.tables.blocks import Block
 from drivers.tables.cells import is_number
 from dsp.arrays import Floats
 
-_IDENTIFIES = re.compile(
+IDENTIFIES = re.compile(
     r"#?(id|c[oó]digo|code|nmt|host|topic|ch|(object|measuring)(id|point)"
     r"|(sensor|station|site|device|channel|serial|location|point|mic|microphone|monitor|meter|node"
     r"|terminal|instrument|position)(id|name|code|no|number)?|estaci[oó]n|capteur|messstelle"
-    r"|standort|датчик|пост|точка|станция|прибор|канал)\.?"
+    r"|standort|датчик|пост|точка|станция|прибор|канал|timezone|tz)\.?"
 )
 _MAX_COLUMNS, _MAX_VALUES = 12, 5000
 
@@ -42,9 +42,11 @@ class _Names:
 
 class Sensors:
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
-        self._sheet, self._header = sheet, layout.header
+        self._sheet, self._header, self._naming = sheet, layout.header, layout.levels.naming
         stamps = (stamp for stamp in (layout.stamp, layout.end_stamp) if stamp)
         taken = {*layout.value_indexes, *layout.where, *(n for s in stamps for n in s.indexes)}
+        times = list(map(layout.stamp.text, self._header.sample)) if layout.stamp else []
+        self._times_repeat = 2 * len(set(times)) <= len(times)
         free = (index for index in range(len(self._header.headings)) if index not in taken)
         columns = sorted(filter(None, map(self._candidate, free)), key=lambda c: not c.identifies)
         self._columns = columns[:_MAX_COLUMNS]
@@ -53,11 +55,19 @@ class Sensors:
     def _candidate(self, index: int) -> _Names | None:
         heading, texts = self._header.headings[index], self._header.values(index)
         name = compact(heading)
-        if NAMING.fullmatch(name) or _IDENTIFIES.fullmatch(name):
+        is_an_id = "id" in re.split(r"[\W_]+", spaced(heading)) and len(set(texts)) < len(texts)
+        if (
+            NAMING.fullmatch(name)
+            or IDENTIFIES.fullmatch(name)
+            or is_an_id
+            or index in self._naming
+        ):
             numbers = self._header.numbers(index)
             counts_rows = len(numbers) > 2 and {b - a for a, b in pairwise(numbers)} == {1}
             return _Names(index, not counts_rows)
         is_measured = any(is_number(text) and not text.isdecimal() for text in texts)
+        if self._times_repeat and 3 * len(set(texts)) <= len(texts):
+            is_measured = False  # such as a latitude, or a band's frequency
         if not texts or is_measured or role_of(heading) or labelled_level_of(heading):
             return None
         return None if re.match(r"L[A-Z]*\d|[\d.,]+ ?k?Hz", heading) else _Names(index, False)
@@ -113,6 +123,7 @@ class Sensors:
         repeats = 2 * len(column.spans_s) <= self._rows
         if (
             NAMING.fullmatch(compact(heading))
+            or column.index in self._naming
             or (explains_stalls and (repeats or column.identifies))
             or (column.identifies and repeats and column.overlap())
         ):

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from itertools import pairwise
 
 import numpy as np
 
-from drivers.logs.columns import Role, role_of, unit_s
+from drivers.logs.columns import Role, role_of, spaced, unit_s
 from drivers.logs.header import Header
 from drivers.logs.stamps import (
     Spelling,
@@ -19,6 +20,7 @@ from drivers.logs.stamps import (
 )
 from drivers.tables.blocks import Block
 from drivers.tables.cells import is_number
+from drivers.times import find_zone
 from dsp.arrays import Floats
 
 _TIME_ROLES = (Role.TIME, Role.START, Role.END, Role.ELAPSED, Role.HOUR)
@@ -26,6 +28,7 @@ _DATE_PARTS = (Role.YEAR, Role.MONTH, Role.DAY)
 _MIDNIGHT = re.compile(r"(0?0:00(:00(\.0+)?)?|12:00(:00)? AM)?")
 _DOTTED_CLOCK = re.compile(r"[012]?\d(h[0-5]\d|[.-][0-5]\d[.-][0-5]\d([.,]\d+)?)")
 _DATE_WORD = re.compile("dat[eau]|дата|fecha", re.IGNORECASE)
+_MINUTES_AND_SECONDS = re.compile(r"(\d{1,6}):([0-5]\d(?:[.,]\d+)?)")
 _RANGE = re.compile(r"(.*\d:\d\d) *[-–—] *(\d?\d:\d\d(?::\d\d)?)")
 
 
@@ -37,6 +40,7 @@ class Stamp:
     date_index: int | None = None  # if the date has a column of its own
     side: int | None = None  # of cells such as 07:00-08:00: 1 for the start, 2 for the end
     unit_s: float = 1.0  # of an elapsed time
+    lacks_hours: bool = False  # an elapsed time in minutes and seconds
     packing: int = 0  # of a clock with no colons: 1 for hhmmss, 100 for hhmm, 10,000 for hh
     parts: dict[Role, int] = field(
         default_factory=dict
@@ -50,12 +54,21 @@ class Stamp:
     def text(self, cells: list[str]) -> str:
         return " ".join(cells[index].strip() for index in sorted(self.indexes)).strip()
 
+    def zone_in_heading(self, header: Header) -> tzinfo | None:
+        """Of a heading such as "Time (UTC)" or "Время, UTC+3"."""
+        text = " ".join(spaced(header.headings[index]) for index in self.indexes)
+        found = re.search(r"(?<![a-z])(?:utc|gmt) ?([+-]\d\d?(?::\d\d)?)?(?![a-z])", text)
+        return find_zone(found[1] or "+0") if found else None
+
     def read(self, block: Block, reader: StampReader) -> Floats:
         """The rows' days, times and offsets, as `StampReader.read_column` gives them."""
         cells = block.column(self.index)
         if side := self.side:
             cells = cells.respelt(lambda text: _side(text, side))
-        if self.packing:
+        if self.lacks_hours:
+            stamps = np.array([[0.0], [0.0], [np.nan]]).repeat(len(block), axis=1)
+            stamps[1] = cells.meanings(_minutes_and_seconds)
+        elif self.packing:
             packed = cells.numbers()
             packed = np.where((packed >= 0) & (packed < 1e6), packed * self.packing, np.nan)
             stamps = np.full((3, len(block)), np.nan)
@@ -94,6 +107,11 @@ class Stamp:
             stamps[2] = np.where(np.isnan(stamps[2]), offsets_s, stamps[2])
 
 
+def _minutes_and_seconds(text: str) -> float:
+    found = _MINUTES_AND_SECONDS.fullmatch(text.strip())
+    return 60 * int(found[1]) + float(found[2].replace(",", ".")) if found else np.nan
+
+
 def _side(text: str, side: int) -> str:
     found = _RANGE.fullmatch(text.strip())
     return found[side] if found else text
@@ -125,6 +143,28 @@ def find_stamps(header: Header, time_column: str | None) -> tuple[Stamp, Stamp |
     return first, ends[0] if ends else None
 
 
+def rival_stamps(header: Header, stamp: Stamp) -> list[Stamp]:
+    """Other columns of dated times that have as good a claim."""
+    return [
+        _with_parts(other, header)
+        for other in _all_stamps(header)
+        if other.index != stamp.index
+        and other.spelling not in (Spelling.CLOCK, Spelling.ELAPSED)
+        and _weakness(other, header) == _weakness(stamp, header)
+    ]
+
+
+def nearest_twin(header: Header, stamp: Stamp, level_index: int) -> Stamp:
+    """Tables that stand side by side each have their own times, under one heading."""
+    twins = [
+        other
+        for other in rival_stamps(header, stamp)
+        if stamp.index < other.index < level_index
+        and header.headings[other.index] == header.headings[stamp.index]
+    ]
+    return twins[-1] if twins else stamp
+
+
 def _columns_of(header: Header, *roles: Role) -> dict[Role, int]:
     found = ((role_of(heading), index) for index, heading in enumerate(header.headings))
     return {role: index for role, index in found if role and role in roles and header.values(index)}
@@ -142,9 +182,8 @@ def _with_parts(stamp: Stamp, header: Header) -> Stamp:
             del parts[Role.ZONE]
     if stamp.packing == 10_000:
         parts |= _columns_of(header, Role.MINUTE, Role.SECOND)
-        hours = header.numbers(stamp.index)
-        if max(hours) == 24 and min(hours) > 0:  # hours 1 to 24 are named by their ends
-            stamp = replace(stamp, role=Role.END)
+    if stamp.role is Role.HOUR and "ending" in header.headings[stamp.index].lower():
+        stamp = replace(stamp, role=Role.END)
     return replace(stamp, parts=stamp.parts | parts)
 
 
@@ -200,6 +239,9 @@ def _stamp_in(header: Header, index: int) -> Stamp | None:
     heading, texts = header.headings[index], header.values(index)
     side = 1 if _holds_ranges(texts) else None
     role, unit = role_of(heading), unit_s(heading)
+    lacks_hours = role in _TIME_ROLES and re.search(r"(?<![:\w])(mm?:ss|min:sec)", heading.lower())
+    if lacks_hours and texts and _MINUTES_AND_SECONDS.fullmatch(texts[0]):
+        return Stamp(index, Spelling.ELAPSED, role, lacks_hours=True)
     counts_seconds = role is Role.ELAPSED or unit is not None
     # Under a heading for time, the first rows may be the spoilt ones.
     tried = texts[:5] if role in _TIME_ROLES else [header.sample[0][index]]

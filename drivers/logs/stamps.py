@@ -34,7 +34,7 @@ _PACKED_AFTER_DATE = re.compile(
 _PACKED_ALONE = re.compile(r" *(?=\d\d?[.h-]\d\d)" + _PACKED, re.ASCII)
 _AFTER_CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*"
-    r"(?P<zone>(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?(?![\d/.-])|(?:z|utc|gmt|msk|[cew]es?t)\b)?\)?"
+    r"(?P<zone>(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?(?![\d/.-])|(?:z|utc|gmt|msk|[cew]es?t|[emp][sd]t)\b)?\)?"
     r"(?P<rest>.*)",
     re.DOTALL,
 )
@@ -46,7 +46,14 @@ _ZONE_WORDS = {
     "eet": "+2",
     "eest": "+3",
     "msk": "+3",
+    "est": "-5",
+    "edt": "-4",
+    "mst": "-7",
+    "mdt": "-6",
+    "pst": "-8",
+    "pdt": "-7",
 }
+_HALVES_BEFORE = {"上午": "a", "下午": "p", "午前": "a", "午後": "p", "오전": "a", "오후": "p"}
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/. :]|\. )(\d{1,2})\2(\d{1,4})")
 _YEAR_FIRST = (
     re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)"),
@@ -111,10 +118,14 @@ def _around_clock(before: str, after: str) -> tuple[str, str, str]:
     """The date, "a" or "p" for the half of the day, and the zone."""
     found = _AFTER_CLOCK.match(unicodedata.normalize("NFKC", after).lower())
     assert found
-    rest = found["rest"].strip()
+    rest, half = found["rest"].strip(), found["half"] or ""
+    if found["zone"] and re.fullmatch(r"\([^\d]+\)", rest):  # the zone's name after its offset
+        rest = ""
+    if word := next((word for word in _HALVES_BEFORE if before.rstrip().endswith(word)), None):
+        before, half = before.rstrip().removesuffix(word), _HALVES_BEFORE[word]
     # After a whole date, more text is an unknown zone or half of the day, and spoils the stamp.
     day = "?" if rest and _date_parts(before) else f"{before} {rest}" if rest else before
-    return day, found["half"] or "", found["zone"] or ""
+    return day, half, found["zone"] or ""
 
 
 @lru_cache(4096)

@@ -18,8 +18,13 @@ from drivers.times import find_zone
 _Value = TypeVar("_Value")
 
 _WEIGHTING = re.compile(
-    r"(?:weight(?:ing)?|filter|коррекция|bewertung|pondération)\W+(?:db ?\(?)?([acz]|lin|flat)\b"
+    r"(?:weight(?:ing)?|filter|коррекция|bewertung|pondération|ponderaci[oó]n|ponderazione|weging)"
+    r"\W+(?:db ?\(?)?([acz]|lin|flat)\b"
     r"|^\W*(?:units?\W+)?db ?\(?([acz])\)?$|\b([acz])[- ]weight"
+    r"|range\W+\d+ ?[-–~] ?\d+ ?db ?\(?([acz])\b"
+)
+_SPEED = re.compile(
+    r"(?:weight(?:ing)?|response|detector|характеристика|bewertung)\W+(fast|slow|impulse|[fsi])\b"
 )
 _OF_BANDS = re.compile(r"oct|rta|oba|spectr|band|окт|спектр")
 _STAMP = re.compile(
@@ -57,6 +62,8 @@ class Title:
     zone: tzinfo | None = None
     step_s: float | None = None
     leq_db: float | None = None  # the meter's own LAeq of the whole measurement
+    speed: str | None = None  # the time weighting: F, S or I
+    weightings_differ: bool = False
 
 
 def read_title(rows: list[list[str]], headings: list[str]) -> Title:
@@ -71,13 +78,14 @@ def read_title(rows: list[list[str]], headings: list[str]) -> Title:
     weightings: dict[bool, set[str]] = {False: set(), True: set()}
     for line in lower:
         if (found := _WEIGHTING.search(line)) and not re.search("peak|пик", line):
-            letter = (found[1] or found[2] or found[3]).upper()
+            letter = next(filter(None, found.groups())).upper()
             weightings[bool(_OF_BANDS.search(line))].add(letter if len(letter) == 1 else "Z")
     orders = set(
         re.findall(r"\b(dd\Wmm\Wyy|mm\Wdd\Wyy|yy\Wmm\Wdd)", " ".join(lower + headings).lower())
     )
     order: dict[str, DateOrder] = {"d": "dmy", "m": "mdy", "y": "ymd"}
     start, end = _start_and_end(lines)
+    speeds = (_SPEED.search(line) for line in lower if not _OF_BANDS.search(line))
     return Title(
         _only(weightings[False]),
         _only(weightings[True]),
@@ -87,6 +95,8 @@ def read_title(rows: list[list[str]], headings: list[str]) -> Title:
         _only({zone for line in lines if (zone := _zone(line))}),
         _only({step_s for line in lower if (step_s := _step_s(line))}),
         _only({level_db for cells in rows if (level_db := _leq_db(cells))}),
+        _only({found[1][0].upper() for found in speeds if found}),
+        len(weightings[False]) > 1,
     )
 
 
@@ -115,7 +125,9 @@ def _start_and_end(lines: list[str]) -> tuple[str | None, str | None]:
 
 def _zone(line: str) -> tzinfo | None:
     found = re.search(
-        r"(?i:time ?zone|часовой пояс)\W+((?:UTC|GMT)(?: ?[+-][\d:]+)?|\w+/[\w/]+)", line
+        r"(?i:time ?zone|часовой пояс|time(?:stamp)?s?(?: are| is| given| in)+)\W+"
+        r"((?:UTC|GMT)(?: ?[+-][\d:]+)?|\w+/[\w/]+)",
+        line,
     )
     with suppress(ValueError):
         return find_zone(found[1]) if found else None

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, tzinfo
 from itertools import islice, pairwise
 
 from drivers.errors import InputError
+from drivers.logs.header import Header
 from drivers.tables import Sheet, read_rows
 from drivers.tables.cells import cell_number, is_number
 from drivers.times import find_zone
@@ -28,15 +29,14 @@ class Vendor:
     writes_changes_only: bool = False  # a level holds until the next row
     leq_db: float | None = None  # the meter's own LAeq of the whole measurement
     band_quantity: str = ""  # of bands headed by their frequency alone
+    aggregate: str = ""  # the function by which a database made each row of many, such as mean
     # Extremes known only for the whole measurement: quantity, level, and the clock's time of it.
     extremes: list[tuple[str, float, float]] = field(default_factory=list)
 
 
-def recognise(
-    sheet: Sheet, book: Sequence[Sheet], preamble: list[list[str]], headings: list[str]
-) -> Vendor:
-    title = "\n".join("\t".join(cells) for cells in preamble)
-    names = {heading.strip().lower() for heading in headings}
+def recognise(sheet: Sheet, book: Sequence[Sheet], header: Header) -> Vendor:
+    title = "\n".join("\t".join(cells) for cells in header.title)
+    names = {heading.strip().lower() for heading in header.headings}
     has_own_levels = any(re.match(r"l\w+_dt\b", name) for name in names)
     if re.search(r"^XL2 .*(Logging|Reporting)", title, re.I | re.M) or (
         has_own_levels and "timer" in {name.split(" ")[0] for name in names}
@@ -53,8 +53,26 @@ def recognise(
     if {"entity_id", "state"} <= names:
         return Vendor("Home Assistant history", writes_changes_only=True)
     if {"_time", "_value"} <= names:
-        return Vendor("InfluxDB export")
+        return _influx(header)
+    if {"sensor_id", "sensor_type", "location", "timestamp", "noise_laeq"} <= names:
+        return Vendor("Sensor.Community archive", zone=UTC)
     return Vendor()
+
+
+def _influx(header: Header) -> Vendor:
+    """The query builder names its result after the function, and stamps windows at their end."""
+    row = dict(zip(header.headings, header.sample[0], strict=False))
+    defaults = [
+        cells[1]
+        for cells in (*header.title, header.cells)
+        if cells[:1] == ["#default"] and cells[1:]
+    ]
+    result = row.get("result") or "".join(defaults[:1])
+    if result not in ("mean", "median", "max", "min", "first", "last"):
+        return Vendor("InfluxDB export")
+    return Vendor(
+        "InfluxDB export", stamps_end=row.get("_time") != row.get("_start"), aggregate=result
+    )
 
 
 def _nti_xl2(title: str, is_log: bool) -> Vendor:
@@ -85,7 +103,10 @@ def parse_duration(text: str) -> float:
     """Seconds from a number or from hh:mm:ss. Raises ValueError."""
     if found := re.fullmatch(r"(\d+)d (.+)", text.strip()):
         return 86_400 * int(found[1]) + parse_duration(found[2])
-    parts = [cell_number(part) for part in text.strip("() ").split(":")]
+    text = re.sub(r"(?i) *hh:mm:ss$", "", text.strip("() "))
+    if re.fullmatch(r"\d+:\d\d\.\d+", text):  # with a fraction, it cannot be hours and minutes
+        text = f"0:{text}"
+    parts = [cell_number(part) for part in text.split(":")]
     if len(parts) not in (1, 3) or None in parts:
         raise ValueError(f"{text!r} is not a duration")
     return sum((part or 0.0) * 60.0**place for place, part in enumerate(reversed(parts)))

@@ -149,6 +149,8 @@ def test_a_damaged_header_is_read_or_refused(tmp_path_factory, wav, junk, place)
         ("20260514_070000_UTC.wav", {}, "2026-05-14 07:00:00+00:00"),
         ("20260514_070000-0100.wav", {}, "2026-05-14 07:00:00"),
         ("20260514_070000ZOOM.wav", {}, "2026-05-14 07:00:00"),
+        ("a.wav", {b"guan": b"Timestamp: 2026-05-14 07:00:00-7:00"}, "2026-05-14 07:00:00-07:00"),
+        ("a.wav", {b"guan": b"Timestamp:  2026-05-14T07:00:00-04 "}, "2026-05-14 07:00:00-04:00"),
         (
             "a.wav",
             {b"guan": b"Timestamp: 2026-05-14 07:00:00.25Z"},
@@ -163,3 +165,19 @@ def test_a_damaged_header_is_read_or_refused(tmp_path_factory, wav, junk, place)
 )
 def test_a_zone_in_the_name_or_in_guano(name, chunks, start):
     assert str(read_labels(name, chunks).start) == start
+
+
+def test_guano_tells_of_a_slowed_or_filtered_recording(tmp_path):
+    def findings(field):
+        soundfile.write(path := tmp_path / "a.wav", np.zeros(100), 48_000)
+        text = f"GUANO|Version: 1.0\nTimestamp: 2026-05-14T07:00:00Z\n{field}".ljust(80).encode()
+        body = path.read_bytes()[8:] + b"guan" + struct.pack("<I", len(text)) + text
+        path.write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
+        recording = open_recording(path, Hints(full_scale_db=120))
+        list(recording.readings())
+        return recording.findings
+
+    assert findings("TE:  1").warnings == []
+    assert "below 220 Hz" in findings("Filter HP: 0.22").warnings[0]
+    with pytest.raises(InputError, match="slowed down 10 times"):
+        findings("TE: 10")
