@@ -54,7 +54,7 @@ class WebXi(Device):
         parts = urlsplit(target)
         path, query = parts.path.lower(), parse_qs(parts.query)
         if self.password and query.get("password") != [self.password]:
-            return 401, {"Error": "Wrong password"}
+            return 401, {"Error": f"Wrong password in {target}"}
         if (method, path) == ("GET", "/webxi/device"):
             identity = {"SerialNumber": "100001", "Type": "-2245---", "TimeFamily": 32 << 24}
             return 200, identity | {"Version": {"Firmware": "1.0"}, "Password": self.password or ""}

@@ -24,6 +24,8 @@ _LONGEST_BODY, _LONGEST_PIECE = 8 << 20, 1 << 15
 _SECRET = re.compile(
     rb'(?i)("\w{0,40}(?:pass|psk|secret|token|key)\w{0,40}"\s*:\s*)"(?:[^"\\]|\\.)*"'
 )
+# An error page may repeat the request.
+_QUOTED_PASSWORD = re.compile(rb'(?i)(?<=password=)[^\s"&<\\]*')
 
 
 class WebXiLink:
@@ -72,6 +74,7 @@ class WebXiLink:
         try:
             with asking.getresponse() as response:
                 body = _SECRET.sub(rb'\1""', response.read(_LONGEST_BODY))
+                body = _QUOTED_PASSWORD.sub(b"", body)
         except OSError as error:
             raise self._address.broken() from error
         except (HTTPException, ValueError) as error:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, get_args
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -34,7 +34,9 @@ REPORT, CONFIGURATION, READINGS = "report.json", "configuration.json", "readings
 _REMOVED = "(removed)"
 _SECRET_KEY = re.compile(r"(?i)pas+w|pass|pwd|token|secret|credential|auth|key")
 _NAMES_A_PLACE = ("_file", "_env")
-_URL = re.compile(r"(?s)\s*([\w+.-]+://)(?:(.*)@)?([^/?#]*)(.*)")
+_ADDRESS_KEYS = ("url", "port")
+_HOST = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\])(?::\d+)?\s*")
+_URL = re.compile(r"(?s)\s*([\w+.-]+://)?(?:(.*)@)?([^/?#]*)(.*)")
 _TABLES_WITH_PLAIN_HOSTS = ("input", "weather", "gates", "mqtt")
 _SHORTEST_SCRUBBED = 4
 _BOARD = Path("/proc/device-tree/model")
@@ -51,7 +53,10 @@ def write_bundle(
     secrets: set[str] = set()
     tables: Any = {}
     with suppress(InputError, OSError):
-        tables = _without_secrets(read_toml(config_path), "", "", secrets)
+        tables = {
+            table: _without_secrets(keys, table, None, _plain_keys(table, keys), secrets)
+            for table, keys in read_toml(config_path).items()
+        }
     report = {
         "time": format_time(round(time.time())),
         "versions": _versions(),
@@ -102,25 +107,43 @@ def _row(intervals: Intervals, index: int) -> dict[str, Any]:
     }
 
 
-def _without_secrets(value: Any, table: str, key: str, secrets: set[str]) -> Any:
-    """By the look of keys and values, so that a misspelt key's secret goes too."""
+def _plain_keys(table: str, keys: Any) -> set[str]:
+    """The keys that the table is known to have, and that hold no secret."""
+    field = Config.model_fields.get(table)
+    models: list[Any] = [field.annotation, *get_args(field.annotation)] if field else []
+    with suppress(LookupError, TypeError, AttributeError, ImportError):
+        models.append(find_driver(keys["driver"].strip().lower(), table).options_type)
+    return {"driver"} | {
+        name
+        for model in models
+        for name, each in getattr(model, "model_fields", {}).items()
+        if "Secret" not in str(each.annotation)
+        if not _SECRET_KEY.search(name) or name.endswith(_NAMES_A_PLACE)
+    }
+
+
+def _without_secrets(
+    value: Any, table: str, key: str | None, plain_keys: set[str], secrets: set[str]
+) -> Any:
+    """Only known keys keep their values, as a misspelt or misplaced one may hold anything."""
     if isinstance(value, list):
-        return [_without_secrets(each, table, key, secrets) for each in value]
-    is_secret = _SECRET_KEY.search(key) and not key.endswith(_NAMES_A_PLACE)
-    if isinstance(value, dict) and not is_secret:
-        return {k: _without_secrets(v, table or k, k, secrets) for k, v in value.items()}
+        return [_without_secrets(each, table, key, plain_keys, secrets) for each in value]
+    if isinstance(value, dict):
+        return {k: _without_secrets(v, table, k, plain_keys, secrets) for k, v in value.items()}
     url = _URL.fullmatch(value) if isinstance(value, str) else None
-    if url and table in _TABLES_WITH_PLAIN_HOSTS and not is_secret:
+    is_address = key in _ADDRESS_KEYS and table in _TABLES_WITH_PLAIN_HOSTS
+    if url and key in plain_keys and (is_address or url[1]):
         scheme, login, host, rest = url.groups("")
-        secrets.update((login.partition(":")[2], rest.partition("?")[2]))
-        return f"{scheme}{_REMOVED + '@' if login else ''}{host}{rest and '/' + _REMOVED}"
-    if url and not is_secret:  # a notice's address has its token anywhere, even for a host
-        secrets.update((value, value.partition("://")[2]))
-        return url[1] + _REMOVED
-    if is_secret or key.lower() == "url":
-        secrets.add(str(value))
-        return _REMOVED
-    return value
+        if is_address and key == "port" and not scheme and not re.search("[@?]", value):
+            return value  # a serial port, or a host
+        if is_address and _HOST.fullmatch(host):
+            secrets.update((login.partition(":")[2], rest.partition("?")[2]))
+            return f"{scheme}{_REMOVED + '@' if login else ''}{host}{rest and '/' + _REMOVED}"
+    elif key in plain_keys:
+        return value
+    # A notice's address has its token anywhere, even in place of a host.
+    secrets.update((str(value), str(value).partition("://")[2]))
+    return ((url and url[1]) or "") + _REMOVED
 
 
 def _scrubbed(value: Any, secrets: set[str]) -> Any:

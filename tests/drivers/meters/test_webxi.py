@@ -163,6 +163,10 @@ def test_the_password_opens_the_meter_and_stays_out_of_a_capture(make_rig, tmp_p
     rig = make_rig("webxi", password="hunter2&é", capture=tmp_path / "capture")
     rig.device.password = "hunter2&é"
     assert rig.run(5).intervals.level("LAeq") == pytest.approx(65)
+    rig = make_rig("webxi", password="hunter2&é", capture=tmp_path / "capture")
+    rig.device.password = "another"
+    with pytest.raises(InputError, match="Set password"):
+        rig.run(5)
     assert b"hunter2".hex(" ") not in (tmp_path / "capture").read_text()
 
 

@@ -1,4 +1,5 @@
 import json
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -59,6 +60,15 @@ def test_a_bundle_holds_the_diagnosis_and_bytes_that_replay(cli):
         '[mqtt]\nurl = "mqtt://north:hun/ter@2#hunter2@127.0.0.1:99999/hunter2"',
         '[mqtt]\nurl = "north:hunter2@127.0.0.1"',
         '[mqtt]\nurl = "wss://127.0.0.1:99999/mqtt?token=hunter2"',
+        '[mqtt]\nurl = "mqtt://north:hunter2"',
+        '[mqtt]\nurl = "north:hunter2"',
+        '[mqtt]\n"пароль" = "hunter2"',
+        '[weather]\ndriver = "nmea"\nport = "admin:hunter2@127.0.0.1:1"\nbaud = 0',
+        '[weather]\ndriver = "nmea"\nport = "127.0.0.1:1?password=hunter2"',
+        '[gates]\ndriver = "mqtt"\nurl = "mqtt://north:hunter2@127.0.0.1:99999"',
+        '[[notify]]\ntelegram = "123:hunter2"',
+        '[[notify]]\nurl = "123:hunter2"',
+        '[telegram]\nbot = "123:hunter2"',
         '[mqtt]\npasword = "hunter2"',
         '[mqtt]\npassword = ["hunter2"]',
         "[mqtt]\n# was hunter2\npassword = hunter2",
@@ -70,6 +80,19 @@ def test_no_secret_leaves_even_with_a_file_that_does_not_load(cli, tables):
     parts = bundle(cli, ABSENT_METER + tables, status=1)
     assert "hunter2" not in "".join(parts.values())
     assert "config" in [each["subject"] for each in json.loads(parts["report.json"])["checks"]]
+
+
+def test_the_keys_of_every_table_stay_and_only_unknown_values_go(cli):
+    tables = (
+        '[site]\nname = "me@north?"\nperiods = [7, 19, 23]\n[[alerts]]\nlimit = 70\n'
+        '[mqtt]\nurl = "mqtt://a:b@127.0.0.1:1"\npassword_env = "WORD"\npin = 1234\n'
+        '[[notify]]\nurl = "tgram://1/2"\nlanguage = "ru"'
+    )
+    found = json.loads(bundle(cli, ABSENT_METER + tables, status=1)["configuration.json"])
+    assert found == tomllib.loads(STATION + ABSENT_METER + tables) | {
+        "mqtt": {"url": "mqtt://(removed)@127.0.0.1:1", "password_env": "WORD", "pin": "(removed)"},
+        "notify": [{"url": "tgram://(removed)", "language": "ru"}],
+    }
 
 
 def test_beside_a_running_station_it_holds_its_health_and_no_capture(cli):
