@@ -52,7 +52,7 @@ class Surface:
     def lines(self, level_db: float) -> shapely.MultiLineString:
         lines = [np.asarray(line) for line in self._generator.lines(_edge_db(level_db, 0))]
         return shapely.MultiLineString(
-            [line.tolist() for line in lines if np.ptp(line, axis=0).any()]
+            [shapely.LineString(line) for line in lines if (line != line[0]).any()]
         )
 
     def floors_over(self, bound_db: float) -> Bools:

@@ -85,7 +85,7 @@ def feature_collection(noise_map: NoiseMap) -> dict[str, Any]:
     for geometry, (_, properties) in zip(
         shapely.transform(shapes, noise_map.plane.to_output), drawn, strict=True
     ):
-        if isinstance(geometry, shapely.MultiPolygon):
+        if isinstance(geometry, shapely.MultiPolygon) and not geometry.is_valid:
             # Rounding can make a sliver cross itself.
             geometry = shapely.MultiPolygon(polygons_of(geometry))
         if not geometry.is_empty:

@@ -25,25 +25,28 @@ class Spreading:
     ground_ratio: Floats  # 10^(A/10) of the ground, at DISTANCES_M and by octave
 
 
-def stand_ins(receiver: Ints, line: Ints, cut: Ints, strength: Floats) -> tuple[Ints, Ints]:
+def stand_ins(
+    receiver: Ints, line: Ints, cut: Ints, strength: Floats, phase: Floats
+) -> tuple[Ints, Ints]:
     """The rays to trace, and for every ray the place among those of the one that stands for it.
 
-    Neighbouring weak rays of one line go together, and their middle one is traced.
+    Neighbouring weak rays of one line go together, and their middle one is traced. `phase`
+    shifts a group by that share of its size.
     """
-    strongest = np.zeros(receiver[-1] + 1)
-    np.maximum.at(strongest, receiver, strength)
-    strongest = strongest.take(receiver)
+    counts = np.diff(np.searchsorted(receiver, np.arange(receiver[-1] + 2)))
+    strongest = np.repeat(np.maximum.reduceat(strength, np.cumsum(counts) - counts), counts)
     halvings = np.zeros(len(cut), np.int8)
     for share in _WEAK_SHARES:
         halvings += strength < share * strongest
+    cut = cut + (phase * (1 << halvings)).astype(np.int8)
     starts = np.zeros(len(cut), bool)
     starts[0] = True
     for key in (receiver, line, halvings, cut >> halvings):
         starts[1:] |= key[1:] != key[:-1]
     # Where a line bends, its cuts are counted afresh, and a strong ray is always its own.
-    first = np.flatnonzero(starts | (halvings == 0))
-    sizes = np.diff(first, append=len(cut))
-    return first + sizes // 2, np.repeat(np.arange(len(first)), sizes)
+    starts |= halvings == 0
+    first = np.flatnonzero(starts)
+    return first + np.diff(first, append=len(cut)) // 2, np.cumsum(starts) - 1
 
 
 def _sampled(receiver: Ints, energy: Floats) -> tuple[Ints, Floats]:

@@ -45,7 +45,7 @@ def _strings(
     x, y = -share, (walls.height_m - height_m).astype(share.dtype).take(wall)
     source = -rays.reach, rays.source_height_m - lift_m - height_m
     run_x, run_y = walls.run
-    for n, correction_db in enumerate(np.unique(walls.correction_db)):
+    for n, correction_db in enumerate(walls.corrections_db):
         if n:
             kept = np.flatnonzero((walls.correction_db >= correction_db).take(wall))
             ray, wall, x, y = ray.take(kept), wall.take(kept), x.take(kept), y.take(kept)

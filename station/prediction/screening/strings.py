@@ -34,7 +34,7 @@ def touched_edges(
     The string passes above the edges (x, y). All rays are gift-wrapped at once.
     """
     at_x, at_y = source_x.astype(x.dtype), source_y.astype(x.dtype)
-    edge = np.arange(len(ray))
+    edge, chosen = np.arange(len(ray)), np.empty(len(at_x), np.int64)
     touched: list[Ints] = []
     while True:
         from_x, from_y = at_x.take(ray), at_y.take(ray)
@@ -43,22 +43,23 @@ def touched_edges(
         count = np.count_nonzero(is_above)
         if not count:
             return touched
+        if count < _WORTH_SIFTING * len(ray):
+            left = np.flatnonzero(is_above)
+            ray, edge, above = ray.take(left), edge.take(left), above.take(left)
+            x, y, from_x, from_y = (each.take(left) for each in (x, y, from_x, from_y))
         # Minus the cotangent of the angle by which an edge stands above the way to the receiver.
         with np.errstate(divide="ignore", invalid="ignore"):
             steepness = (from_x * (x - from_x) + from_y * (y - from_y)) / above
-        if count > _WORTH_SIFTING * len(ray):
-            steepness[~is_above] = -np.inf
-        else:
-            left = np.flatnonzero(is_above)
-            ray, edge, steepness = ray.take(left), edge.take(left), steepness.take(left)
-            x, y = x.take(left), y.take(left)
+        if count < len(ray):
+            steepness[np.flatnonzero(~is_above)] = -np.inf
         steepest = np.full(len(at_x), np.finfo(x.dtype).min, x.dtype)
         np.maximum.at(steepest, ray, steepness)
         best = np.flatnonzero(steepness == steepest.take(ray))
-        chosen = np.full(len(at_x), -1)
-        chosen[ray.take(best)] = best
-        bent = np.flatnonzero(chosen >= 0)
-        best = chosen.take(bent)
+        bent = ray.take(best)
+        # Of edges that tie, as the walls between terraced houses do, one is taken.
+        chosen[bent] = best
+        if not (alone := chosen.take(bent) == best).all():
+            best, bent = best[alone], bent[alone]
         at_x[bent], at_y[bent] = x.take(best), y.take(best)
         touched.append(edge.take(best))
 

@@ -42,6 +42,10 @@ class Walls:
         return np.asarray(np.diff(self.outline, append=-1) == 0)
 
     @cached_property
+    def corrections_db(self) -> Floats:
+        return np.unique(self.correction_db)
+
+    @cached_property
     def run(self) -> tuple[Floats, Floats]:
         return np.diff(self.x), np.diff(self.y)
 
@@ -85,16 +89,23 @@ def _places(receiver: Ints, bearing: Singles, corners: Singles) -> Ints:
 
     A table of sectors answers for most corners, several times faster than a search.
     """
-    width, rows = _FULL_TURN * _SECTORS + 1, np.arange(len(corners))[:, None]
-    sector = (bearing * _SECTORS).astype(np.int64) + receiver * width
-    count = np.bincount(sector, minlength=len(corners) * width)
-    own = (corners * _SECTORS).astype(np.int64)
-    own += rows * width
-    place = (np.cumsum(count) - count).take(own)
-    shared = np.flatnonzero((count > 0).take(own))
-    keys = 2.0 * _FULL_TURN * receiver + bearing
-    row = shared // corners.shape[1]
-    place.ravel()[shared] = np.searchsorted(keys, 2.0 * _FULL_TURN * row + corners.take(shared))
+    width = _FULL_TURN * _SECTORS + 2
+    offsets = np.arange(len(corners), dtype=np.float32) * width
+    # Rounding moves rays and corners alike, so their sectors keep the order of their bearings.
+    sector = (bearing * _SECTORS + offsets.take(receiver)).astype(np.int64)
+    own = (corners * _SECTORS + offsets[:, None]).astype(np.int64).ravel()
+    gaps = np.diff(sector, prepend=-1, append=len(corners) * width)
+    place = np.repeat(np.arange(len(gaps)), gaps).take(own)
+    # That is the first ray of the corner's sector or after it. A few corners lie beyond it.
+    flat, following = corners.ravel(), np.append(bearing, np.float32(_FULL_TURN))
+    beyond = np.flatnonzero(following.take(place) < flat)
+    keys = np.append(2.0 * _FULL_TURN * receiver + bearing, np.inf)
+    wanted = 2.0 * _FULL_TURN * (beyond // corners.shape[1]) + flat.take(beyond)
+    found = place.take(beyond)
+    found += keys.take(found) < wanted
+    farther = np.flatnonzero(keys.take(found) < wanted)
+    found[farther] = np.searchsorted(keys, wanted.take(farther))
+    place[beyond] = found
     return place
 
 
@@ -114,7 +125,7 @@ def crossings(walls: Walls, x: Floats, y: Floats, rays: Rays) -> tuple[Ints, Int
     )
     corners = _bearing(to_x, to_y)
     # From here on the rows are one list, in which the last corner of an outline starts no wall.
-    place = _places(receiver, bearing.take(order), corners).ravel()
+    place = _places(receiver, bearing.take(order), corners)
     wraps = abs(np.diff(corners.ravel())) > _FULL_TURN / 2
     seen = np.flatnonzero(
         ((place[1:] != place[:-1]) | wraps) & np.tile(walls.starts_a_wall, len(x))[:-1]
@@ -130,14 +141,20 @@ def crossings(walls: Walls, x: Floats, y: Floats, rays: Rays) -> tuple[Ints, Int
     seen = np.append(seen, seen[twice])
 
     count, wall = stop - first, seen - seen // len(walls.x) * len(walls.x)
-    at = np.repeat(stop - np.cumsum(count), count)
-    at += np.arange(len(at))
     each = np.repeat(np.arange(len(seen)), count)
+    at = (stop - np.cumsum(count)).take(each)
+    at += np.arange(len(at))
     # Cramer's rule. A wall in line with the receiver hides nothing.
     run_x, run_y = (run.astype(np.float32).take(wall) for run in walls.run)
     offset = to_x.take(seen) * run_y - to_y.take(seen) * run_x
     offset[abs(offset) < 1e-6] = np.inf
-    inverse = dx.take(order).take(at) * (run_y / offset).take(each)
-    inverse -= dy.take(order).take(at) * (run_x / offset).take(each)
-    hit = np.flatnonzero(inverse > 1)
-    return order.take(at.take(hit)), wall.take(each.take(hit)), np.reciprocal(inverse.take(hit))
+    inverse = _paired(dx, dy).take(order).take(at)
+    inverse *= _paired(run_y / offset, run_x / offset).take(each)
+    hit = np.flatnonzero(inverse.real > 1)
+    share = np.reciprocal(inverse.take(hit).real)
+    return order.take(at.take(hit)), wall.take(each.take(hit)), share
+
+
+def _paired(real: Singles, imaginary: Singles) -> NDArray[np.complex64]:
+    """One look-up then fetches both, and a product's real part is a cross product."""
+    return np.stack([real, imaginary], axis=-1).view(np.complex64).ravel()

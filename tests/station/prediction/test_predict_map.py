@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from shapely.geometry import shape
 
 from station.prediction.maps import kernel, shares
-from station.prediction.maps.field import Field, LineSource
+from station.prediction.maps.field import GRID_CUTS, Field, LineSource
 from station.prediction.maps.shares import Spreading
 from station.prediction.screening.walls import Walls
 from tests.support.maps import LOCAL, STRAIGHT, TRAINS, collection, levels, map_runner, points_at
@@ -103,6 +103,20 @@ def test_tracing_only_some_weak_rays_costs_under_half_a_decibel(monkeypatch, by_
     monkeypatch.setattr(shares, "_WEAK_SHARES", ())
     monkeypatch.setattr(shares, "_SIDE_RAYS", 10**6)
     assert quick == pytest.approx(field.levels_db(places, [4, 12]), abs=0.5)
+
+
+def test_a_narrow_gap_in_a_deep_shadow_is_not_missed():
+    """A wall that takes 25 dB, with a gap that the first rays are too far apart to find."""
+    source = LineSource(
+        [np.array([(-9e3, 0), (9e3, 0)])], lambda _: ENERGY, np.ones(2), 0, 0, 0, 0.1
+    )
+    halves = [np.array([(side * 0.5, 50), (side * 9e3, 50)]) for side in (-1, 1)]
+    field = Field([source], Walls.of([(half, 60, 0) for half in halves]))
+    x = np.linspace(-20, 20, 41)
+    found = field.levels_db(np.column_stack([x, np.full(41, 100)]), [4], cuts=GRID_CUTS)[0, 0]
+    seen = (np.arctan((x + 0.5) / 50) - np.arctan((x - 0.5) / 50)) / np.pi
+    # Missing the gap would leave a point 4.7 dB too quiet.
+    assert found == pytest.approx(10 * np.log10((seen + (1 - seen) * 10**-2.5) / 100), abs=1.5)
 
 
 def test_a_map_compares_what_predict_rail_does(run):
@@ -276,9 +290,10 @@ def test_contours_zones_and_people(run, tmp_path):
         for f in features
         if f["properties"] == {"indicator": "Lnight", "kind": "plain_limit", "level_db": 45}
     )
-    # 52 - 10 lg(R/7.5) - wind = 45.05 at R = 36.8 m. The low houses screen nothing there.
+    # 52 - 10 lg(R/7.5) - wind, with the other road, is 45.279 and 44.688 at the grid's 35 and 40 m.
+    # Between them 45.05 lies at 36.94 m. The low houses screen nothing there.
     points = shapely.get_coordinates(shape(limit["geometry"]))
-    assert sorted(points[points[:, 0] == -50, 1]) == pytest.approx([36.8, 2000 - 36.8], abs=0.25)
+    assert sorted(points[points[:, 0] == -50, 1]) == pytest.approx([36.94, 1963.06], abs=0.25)
     grid = np.genfromtxt(tmp_path / "grid.csv", delimiter=",", names=True)
     assert grid["Lnight"][(grid["x"] == -50) & (grid["y"] == 15)] == pytest.approx(48.98, abs=0.05)
     assert (
