@@ -56,12 +56,9 @@ def rings_of(geometry: BaseGeometry) -> list[Floats]:
 def house_of(feature: Feature, assumed_height_m: float) -> House:
     floors = feature.number(FLOORS_KEYS, 0, 160)
     height_m = feature.number(HEIGHT_KEYS, 0, 500) or (floors or 0) * _FLOOR_M
-    polygons = polygons_of(feature.geometry)
-    if not polygons:
-        raise InputError(f"{feature.place}: the building has no area. Correct or delete it.")
     return House(
         feature.name,
-        shapely.MultiPolygon(polygons),
+        shapely.MultiPolygon(polygons_of(feature.geometry)),
         height_m or assumed_height_m,
         not height_m,
         feature.number(PEOPLE_KEYS, 0, 1e5),

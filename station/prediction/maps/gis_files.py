@@ -1,6 +1,7 @@
 """OpenStreetMap extracts, GeoPackages and Shapefiles, through GDAL in the optional pyogrio."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -65,8 +66,15 @@ def read_records(
             f"{path} must hold shapes, and at most {MAX_FEATURES}. Cut out the site, or set area."
         )
     geometries = shapely.from_wkb(shapes, on_invalid="ignore")
+    geometries[[shape is None for shape in shapes]] = shapely.GeometryCollection()
     properties = _rows(about["fields"], [column.tolist() for column in columns], len(shapes))
-    return list(zip(geometries, properties, strict=True)), about["crs"]
+    return list(zip(geometries, properties, strict=True)), _placed(about["crs"])
+
+
+def _placed(crs: str | None) -> str | None:
+    """A system that is not tied to the Earth counts as none, so the scenario's `crs` holds."""
+    is_loose = crs and re.match(r'LOCAL_CS|ENGCRS|GEOG\w+\["Undefined', crs)
+    return None if is_loose else crs
 
 
 def _check(path: Path, suffix: str) -> None:

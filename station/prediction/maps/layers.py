@@ -29,8 +29,14 @@ Shape = Literal["Point", "LineString", "Polygon"]
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 _SHAPE_WORDS: dict[Shape, str] = {"Point": "points", "LineString": "lines", "Polygon": "polygons"}
+_COLLECTIONS: dict[Shape, Callable[[Any], BaseGeometry]] = {
+    "Point": shapely.MultiPoint,
+    "LineString": shapely.MultiLineString,
+    "Polygon": shapely.MultiPolygon,
+}
 _LEVEL_COLUMNS = ("Lden", "Lday", "Levening", "Lnight", "uncertainty")
-_OSM_IDS = ("osm_id", "osm_way_id", "@id")
+_OSM_IDS = ("osm_id", "osm_way_id", "@id", "osmid")
+_OSM_OBJECT = re.compile(r"(way|relation|node)/\d+")
 # ogr2ogr packs the tags that have no column into one text: "key"=>"value","key"=>"value".
 _PACKED_TAG = re.compile(r'"((?:[^"\\]|\\.){1,255})"=>"((?:[^"\\]|\\.){0,1000})"')
 
@@ -86,7 +92,8 @@ class Feature:
 
     def parts(self) -> list[Floats]:
         """The points of each of its lines."""
-        return [shapely.get_coordinates(part) for part in shapely.get_parts(self.geometry)]
+        parts = shapely.get_parts(self.geometry)
+        return [shapely.get_coordinates(part) for part in parts if not part.is_empty]
 
 
 def _plain(value: Any) -> Any:
@@ -103,6 +110,7 @@ class Layer:
     path: Path
     crs: str
     features: list[Feature]
+    shapeless: Sequence[str] = ()  # the labels of features that were left out
 
     @property
     def points(self) -> Floats:
@@ -134,19 +142,37 @@ def read_layer(
         records, crs = _geojson_records(path)
     tagged = [(geometry, _properties(path, properties)) for geometry, properties in records]
     is_mixed = suffix in gis_files.EXTRACT_SUFFIXES or any(belongs(role, p) for _, p in tagged)
-    features = []
-    for number, (geometry, properties) in enumerate(tagged, 1):
-        label = f"feature {number}"
+    features, shapeless = [], []
+    for number, (drawn, properties) in enumerate(tagged, 1):
+        geometry, label = _of_shape(drawn, wanted), f"feature {number}"
         if (osm_id := _osm_id(properties)) is not None:
             label = f"OSM {osm_id}"
             is_other_shape = geometry and geometry.geom_type.removeprefix("Multi") != wanted
             if is_mixed and (is_other_shape or not belongs(role, properties)):
                 continue
-        features.append(Feature(path, label, _checked(geometry, wanted, path, label), properties))
-    return Layer(path, crs or default_crs, features)
+        # A GIS keeps rows that have no shape, and nobody can be asked to mend the world's map.
+        is_blank = geometry is not None and geometry.is_empty
+        if is_blank or (osm_id is not None and not _is_whole(geometry)):
+            shapeless.append(label)
+        else:
+            checked = _checked(geometry, wanted, path, label)
+            features.append(Feature(path, label, checked, properties))
+    if shapeless and not features:
+        _checked(None, wanted, path, shapeless[0])
+    return Layer(path, crs or default_crs, features, shapeless)
+
+
+def _of_shape(geometry: BaseGeometry | None, wanted: Shape) -> BaseGeometry | None:
+    """Clipping and repairing in a GIS leave collections, with stray points and lines in them."""
+    if not isinstance(geometry, shapely.GeometryCollection):
+        return geometry
+    parts = [p for p in shapely.get_parts(shapely.get_parts(geometry)) if p.geom_type == wanted]
+    return _COLLECTIONS[wanted](parts) if parts else geometry
 
 
 def _osm_id(properties: Mapping[str, Any]) -> str | None:
+    if _OSM_OBJECT.fullmatch(own := str(properties.get("id"))[:40]):
+        return own
     return next((str(properties[key])[:40] for key in _OSM_IDS if key in properties), None)
 
 
@@ -199,6 +225,8 @@ def _record(item: Any) -> gis_files.Record:
     properties = {}
     try:
         properties = dict(item.get("properties") or {})
+        if item["geometry"] is None:
+            return shapely.GeometryCollection(), properties
         with np.errstate(invalid="ignore"):
             return shape(item["geometry"]), properties
     except (
@@ -213,13 +241,18 @@ def _record(item: Any) -> gis_files.Record:
         return None, properties
 
 
+def _is_whole(geometry: BaseGeometry | None) -> bool:
+    if geometry is None or geometry.is_empty:
+        return False
+    if not np.isfinite(shapely.get_coordinates(geometry)).all():
+        return False
+    if geometry.geom_type.endswith("Polygon"):
+        return geometry.area > 0 or shapely.make_valid(geometry).area > 0
+    return geometry.length > 0 or geometry.geom_type.endswith("Point")
+
+
 def _checked(geometry: BaseGeometry | None, wanted: Shape, path: Path, label: str) -> BaseGeometry:
-    points = shapely.get_coordinates(geometry)
-    if (
-        geometry is None
-        or not (len(points) and np.isfinite(points).all())
-        or not (geometry.length > 0 or geometry.geom_type.endswith("Point"))
-    ):
+    if geometry is None or not _is_whole(geometry):
         raise InputError(
             f"{path}, {label}: the geometry is missing or broken. Correct or delete it."
         )

@@ -8,10 +8,11 @@ from typing import Any, get_args
 
 from drivers.message import Message
 from drivers.text import parse_number
+from station.prediction.maps import parallel
 from station.prediction.maps.layers import Feature
 from station.prediction.maps.scenario import MapScenario
 from station.prediction.notes import some_of
-from station.prediction.vocabulary import DWELLINGS_KEYS, FLOORS_KEYS, HEIGHT_KEYS
+from station.prediction.vocabulary import FLOORS_KEYS, HEIGHT_KEYS
 from station.standards.gost_r_54933.screens import Material
 from station.standards.gost_r_54933.source import Bridge
 
@@ -39,6 +40,7 @@ _OPEN_BUILDINGS = ("no", "roof", "carport", "bridge", "ruins", "construction")
 _LOW_BUILDINGS = ("garage", "garages", "shed", "hut", "kiosk", "service", "greenhouse", "toilets")
 _HARD_MATERIALS = re.compile(r"concrete|glass|brick|stone|metal|steel|acryl|plastic")
 _OWN_TRAFFIC = re.compile(r"trains$|share$|laeq_|vehicles_")
+_OSM_COUNTS = ("building:flats", "building_flats", "flats", "population")
 _LOW_BUILDING_M, _BARRIER_M = 3.0, 2.0
 _FOOT_M, _MILE_KM = 0.3048, 1.609344
 _FEET = re.compile(r"(\d+(?:\.\d+)?)\s*(?:'|ft|feet)\s*(?:(\d+)\s*\")?")
@@ -63,9 +65,13 @@ _FLAT = Message(
     "Lines on bridges, on embankments or in cuttings, which are taken at the height that the "
     "scenario gives: {}. Give raised ones a height, or obstacles screen them too much."
 )
+_SHARED_TABLE = Message(
+    "Tracks from OpenStreetMap that share the table of trains equally with those beside them: {}. "
+    "The table must hold the whole line's trains, in both directions."
+)
 _WHOLE_TABLE = Message(
-    "Tracks from OpenStreetMap that each carry the whole table of trains: {}. It draws every track "
-    "of a line, so give parallel ones a share, or the map is too loud."
+    "Tracks from OpenStreetMap that run alone for some way, and there carry the whole table of "
+    "trains: {}. Give a quieter branch its own trains or share."
 )
 _SAME_TRAFFIC = Message(
     "Roads from OpenStreetMap that all carry the scenario's [traffic], each carriageway in full: "
@@ -142,7 +148,22 @@ class TagReader:
                 kept.append(replace(feature, properties=tags))
             elif role != "buildings":
                 self.left_out.append(feature)
-        return kept
+        return self._sharing(kept) if role == "tracks" else kept
+
+    def _sharing(self, tracks: list[Feature]) -> list[Feature]:
+        """OpenStreetMap draws every track, but a timetable is that of a line."""
+        sharing = [
+            track
+            for track in tracks
+            if (track.is_from_osm or belongs("tracks", track.properties))
+            and not _has_own_traffic(track.properties)
+        ]
+        stretches = dict(zip(sharing, parallel.shared(sharing), strict=True)) if sharing else {}
+        for track, parts in stretches.items():
+            self._label = track.name or track.label
+            for is_alone in sorted({part.properties["share"] == 1 for part in parts}):
+                self._assume(_WHOLE_TABLE if is_alone else _SHARED_TABLE)
+        return [part for track in tracks for part in stretches.get(track, [track])]
 
     def notes(self) -> Iterator[Message]:
         for words, names in self._assumed.items():
@@ -185,12 +206,12 @@ class TagReader:
                 return self._leave_out(_NOT_TRAINS)
             if _word(tags, "service") in _SERVICE:
                 return self._leave_out(_SERVICE_TRACK)
-            if is_from_osm or "railway" in tags:
-                self._assume(_WHOLE_TABLE)
         if self._number(tags, "maxspeed", 5, 600):
             self._assume(_SLOW)
         if _is_set(tags, "railway:ballastless"):
             tags.setdefault("sleepers", "slab")
+        if is_from_osm:
+            self._number(tags, "height", 0, 100)
         if _word(tags, "bridge") not in get_args(Bridge):
             self._note_height(tags)
             self._bridge(tags, is_from_osm or "railway" in tags)
@@ -232,6 +253,8 @@ class TagReader:
         if lacks_speed and (speed_kmh := self._number(tags, "maxspeed", 5, 200)):
             tags["speed"] = speed_kmh
             self._assume(_ROAD_SPEED)
+        if is_from_osm:
+            self._number(tags, "height", 0, 100)
         self._note_height(tags)
         return True
 
@@ -253,8 +276,8 @@ class TagReader:
             return self._leave_out(_OPEN)
         sizes = [self._number(tags, key, 0.5, 500) for key in HEIGHT_KEYS]
         sizes += [self._number(tags, key, 0.5, 160) for key in FLOORS_KEYS]
-        for key in DWELLINGS_KEYS:
-            if key.startswith("building"):
+        for key in _OSM_COUNTS:
+            if _word(tags, key) != "0":
                 self._number(tags, key, 0, 1e5)
         if kind in _LOW_BUILDINGS and not any(sizes):
             tags["height"] = _LOW_BUILDING_M

@@ -22,6 +22,7 @@ from station.prediction.maps.measured import MeasuredField
 from station.prediction.maps.projection import WGS_84, Plane
 from station.prediction.maps.scenario import MapScenario
 from station.prediction.maps.sources import MapSource, SourceBuilder, loose_end_notes
+from station.prediction.notes import some_of
 from station.prediction.periods import DayParts, PeriodLimits
 from station.prediction.rail.path import divergence_notes
 from station.standards.gost_r_53187 import ByPeriod
@@ -82,8 +83,8 @@ def _around_the_area(scenario: MapScenario, margin_m: float) -> gis_files.Box | 
 
 def _read_features(
     scenario: MapScenario, path: Path, tags: osm.TagReader
-) -> tuple[Plane, str, dict[str, list[Feature]]]:
-    """Also the coordinate system of the scenario's own points."""
+) -> tuple[Plane, str, dict[str, list[Feature]], list[Message]]:
+    """Also the coordinate system of the scenario's own points, and what was left out."""
     found = {
         name: layers.read_layer(
             file,
@@ -109,7 +110,16 @@ def _read_features(
     }
     if not any(features[name] for name in needed):
         raise InputError(f"{path}: none of its lines makes any noise. {' '.join(tags.notes())}")
-    return plane, scenario.crs or first.crs, features
+    notes = [
+        Message(
+            "{}: features that have no shape are left out: {}.",
+            layer.path.name,
+            some_of(layer.shapeless),
+        )
+        for layer in found.values()
+        if layer.shapeless
+    ]
+    return plane, scenario.crs or first.crs, features, notes
 
 
 def _axes(corners: Floats, margin_m: float, step_m: float, work: int, path: Path) -> list[Floats]:
@@ -185,7 +195,7 @@ def make_map(
     territory = load_limits(scenario.limits).territory(scenario.territory)
     limits = PeriodLimits.of(territory, DayParts.of(scenario.periods), scenario.first_row)
     tags = osm.TagReader(scenario)
-    plane, crs, features = _read_features(scenario, path, tags)
+    plane, crs, features, layer_notes = _read_features(scenario, path, tags)
     houses = [buildings.house_of(each, scenario.building_height) for each in features["buildings"]]
 
     sources: list[MapSource] = []
@@ -249,6 +259,7 @@ def make_map(
         *(divergence_notes(scenario.propagation) if sources and features["tracks"] else ()),
         *_reserve_notes(scenario.reserve, sources),
         *tags.notes(),
+        *layer_notes,
         *_empty_layer_notes(scenario, features),
         *buildings.house_notes(houses, is_calculated=measured is None),
         *_unknown_notes(surfaces[0].exposure, receiver_db[0]),
