@@ -27,6 +27,7 @@ from station.store.exclusions import read_exclusions
 from station.store.instruments import read_instruments
 from station.store.intervals import bare_minutes, extent, interval_before, read_intervals
 from station.store.loud import loud_rows
+from station.store.mirrors import name_for_commands
 
 # A-weighted: 94, 104 and 114 dB at 1 kHz; 114 and 124 dB at 250 Hz.
 _LEVELS_DBA = np.array([94.0, 104.0, 114.0, 105.4, 115.4])
@@ -62,7 +63,8 @@ class Suspect:
 
     def remedy(self, t: Language, database: Path, zone: tzinfo | None) -> str:
         start, end = format_time(self.start_s, zone), format_time(self.end_s, zone)
-        command = f"station exclude --db {shell_word(database)} --from {start} --to {end}"
+        named = shell_word(name_for_commands(database))
+        command = f"station exclude --db {named} --from {start} --to {end}"
         return t("To leave it out: {}").format(f"{command} --reason calibrator")
 
     def told(self, t: Language, zone: tzinfo | None) -> str:

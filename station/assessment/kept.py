@@ -10,6 +10,7 @@ from station.assessment.calibrator_time import Suspect
 from station.core.config.laboratory import AccuracyClass
 from station.standards.uncertainty import Position
 from station.store.database import Store
+from station.store.mirrors import save_for_all_readers
 
 _KEY = "corrections"
 
@@ -41,4 +42,4 @@ def kept_corrections(store: Store) -> KeptCorrections:
 
 
 def keep_corrections(store: Store, kept: KeptCorrections) -> None:
-    store.save_setting(_KEY, kept.model_dump(mode="json", exclude_defaults=True))
+    save_for_all_readers(store, _KEY, kept.model_dump(mode="json", exclude_defaults=True))

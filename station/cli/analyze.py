@@ -16,7 +16,8 @@ from station.report.plots import render_figure
 
 
 @click.command("analyze")
-@click.argument("file", type=options.FILE)
+@click.argument("file", type=options.DATABASE)
+@options.mirroring
 @options.file_hints
 @options.response
 @options.source

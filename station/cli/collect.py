@@ -56,6 +56,13 @@ def _check_sharing(group: str, postgres: str | None, broker: dict[str, Any]) -> 
     "~/.pgpass or $PGPASSWORD.",
 )
 @click.option(
+    "--keep-months",
+    type=click.IntRange(1, 1200),
+    metavar="N",
+    help="With --postgres, delete for good all minutes but those of this month and the N before "
+    "it. By default all are kept.",
+)
+@click.option(
     "--share",
     "group",
     metavar="GROUP",
@@ -77,7 +84,10 @@ def _check_sharing(group: str, postgres: str | None, broker: dict[str, Any]) -> 
     "--protocol", type=click.Choice(["5", "3.1.1"]), default="5", help="MQTT version; 5 by default."
 )
 @click.option(
-    "--no-live", is_flag=True, help="Take no live values, which are 60 times as many as minutes."
+    "--live/--no-live",
+    default=None,
+    help="Whether to take live values for the dashboard. They are 60 times as many as minutes. "
+    "By default --dir does, and --postgres does not.",
 )
 @click.option(
     "--timezone",
@@ -95,7 +105,8 @@ def command(
     folder: Path | None,
     postgres: str | None,
     group: str | None,
-    no_live: bool,
+    keep_months: int | None,
+    live: bool | None,
     zone: tzinfo | None,
     notify_path: Path | None,
     **broker: Any,
@@ -118,6 +129,8 @@ def command(
 
     if (folder is None) == (postgres is None):
         raise click.UsageError("give either --dir DIR or --postgres URL")
+    if keep_months and not postgres:
+        raise click.UsageError("--keep-months needs --postgres")
     if group is not None:
         _check_sharing(group, postgres, broker)
     settings = _broker_settings(broker)
@@ -132,7 +145,7 @@ def command(
     else:
         from station.collector.postgres import Postgres
 
-        sink = database = Postgres(str(postgres), timezone)
+        sink = database = Postgres(str(postgres), timezone, keep_months)
         destination = database.address
     digest = hashlib.sha256(os.fsencode(f"{socket.gethostname()} {destination}")).hexdigest()
     client_id = settings.client_id or f"noise-collector-{digest[:7]}"
@@ -141,10 +154,11 @@ def command(
     with closing(sink), ExitStack() as stack:
         watch = None
         if notices:
-            origin = Origin("Noise Station", str(folder or postgres), timezone)
+            source, program = postgres or destination, "station.collector.daily"
+            origin = Origin("Noise Station", source, timezone, report_program=program)
             watch = Watch(notices, origin, (folder or Path()) / "_notices")
             stack.callback(watch.close)
-        live = folder is not None and not no_live
+        live = folder is not None if live is None else live
         subscription = Subscription(settings, client_id, group=group, live=live)
         collector = Collector(subscription, sink, stop, watch)
         before = {

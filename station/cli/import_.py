@@ -32,7 +32,7 @@ def _ids(text: str) -> list[int] | None:
 
 @click.command("import")
 @click.argument("files", nargs=-1, type=options.FILE)
-@options.database
+@options.database_file
 @options.file_hints
 @options.response
 @options.source

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
 from datetime import tzinfo
-from functools import reduce
+from functools import reduce, wraps
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,51 @@ Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 FILE = click.Path(dir_okay=False, path_type=Path)
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
+POSTGRES_SCHEMES = ("postgresql:", "postgres:")
+
+
+@dataclass(frozen=True, repr=False)
+class _Address:
+    url: str
+
+
+class _Database(click.Path):
+    """A database's file or, for a command with `mirroring`, a station's address in PostgreSQL."""
+
+    def __init__(self, *, takes_postgres: bool) -> None:
+        super().__init__(dir_okay=False, path_type=Path)
+        self._takes_postgres = takes_postgres
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not (isinstance(value, str) and value.lower().startswith(POSTGRES_SCHEMES)):
+            return super().convert(value, param, ctx)
+        if not self._takes_postgres:  # and the address, with its password, is not quoted
+            self.fail("this command needs a file, and cannot work on PostgreSQL.", param, ctx)
+        return _Address(value)
+
+
+def mirroring(command: Callable[..., None]) -> Callable[..., None]:
+    """The command gets the path of an up-to-date mirror in place of each address."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        with ExitStack() as stack:
+
+            def resolved(value: Any) -> Any:
+                if type(value) is tuple:
+                    return tuple(map(resolved, value))
+                if not isinstance(value, _Address):
+                    return value
+                from station.collector.postgres import station_mirror
+
+                return stack.enter_context(station_mirror(value.url))
+
+            command(**{name: resolved(value) for name, value in arguments.items()})
+
+    return run
+
+
+DATABASE, DATABASE_FILE = _Database(takes_postgres=True), _Database(takes_postgres=False)
 
 
 class Parsed(click.ParamType[Any]):
@@ -87,8 +134,14 @@ def input_file(name: str, help: str, required: bool = False) -> Decorator:
     return option(name, f"{name[2:]}_path", type=EXISTING_FILE, required=required, help=help)
 
 
+def any_database(help: str, name: str = "database", **more: Any) -> Decorator:
+    """--db, which takes a file or a collected station's address."""
+    help += " A collected station may be named as postgresql://USER@HOST/DATABASE/STATION."
+    return together(option("--db", name, type=DATABASE, help=help, **more), mirroring)
+
+
 def optional_database(help: str) -> Decorator:
-    return option("--db", "database", type=FILE, help=help)
+    return option("--db", "database", type=DATABASE_FILE, help=help)
 
 
 config = option(
@@ -100,7 +153,10 @@ config = option(
     show_default=True,
     help="The station's configuration.",
 )
-database = option("--db", "database", type=FILE, required=True, help="The station database.")
+database = any_database("The station database.", required=True)
+database_file = option(
+    "--db", "database", type=DATABASE_FILE, required=True, help="The station database."
+)
 as_json = option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 timezone = option(
     "--timezone",

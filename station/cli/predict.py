@@ -85,7 +85,7 @@ def examples(folder: Path) -> None:
 @_receivers
 @options.periods
 @_territory
-@options.optional_database("Take the trains that a station measured.")
+@options.any_database("Take the trains that a station measured.")
 @click.option(
     "--use",
     type=click.Choice(["level", "trains", "fit"], case_sensitive=False),

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @click.command("protocol")
 @click.argument("flow", type=click.Choice(["road", "tram", "rail"], case_sensitive=False))
 @click.option("--readings", type=options.FILE, help="A hand-typed table, CSV or XLSX.")
-@options.optional_database("A survey's or a station's database.")
+@options.any_database("A survey's or a station's database.")
 @click.option("--blank", is_flag=True, help="Empty forms to fill in by hand; needs -o.")
 @click.option(
     "--survey", "survey_id", type=int, metavar="N", help="Which survey, if --db holds several."

@@ -16,9 +16,7 @@ if TYPE_CHECKING:
     from station.store.requests import Request
 
 _POLL_S = 0.1
-_copy = click.option(
-    "--db", "database", type=options.FILE, required=True, help="The collector's copy of a station."
-)
+_copy = options.any_database("The collector's copy of a station.", required=True)
 _wait = click.option(
     "--wait",
     "wait_s",
@@ -254,16 +252,19 @@ def _opened(database: Path) -> "Store":
 def _awaited(store: "Store", asked: list["Request"], wait_s: float) -> list["Request"]:
     from station.core.lock import is_running
     from station.store.collector_index import INDEX_NAME
-    from station.store.requests import State, find_request
+    from station.store.requests import COURIERS, State, find_request
 
-    heard_s = time.monotonic()
+    heard_s, courier = time.monotonic(), COURIERS.get(store.path)
     while any(request.state is State.WAITING for request in asked):
-        if not is_running(store.path.parent / INDEX_NAME):
-            warn("no collector is at work in this folder. The request goes out once one is.")
+        if not (courier.is_collecting() if courier else is_running(store.path.parent / INDEX_NAME)):
+            place = "database" if courier else "folder"
+            warn(f"no collector is at work in this {place}. The request goes out once one is.")
             break
         if time.monotonic() - heard_s >= wait_s:
             break
         time.sleep(_POLL_S)
+        if courier:
+            courier.catch_up()
         before, asked = asked, [find_request(store, one.uid) or one for one in asked]
         if any(old.progress != new.progress for old, new in zip(before, asked, strict=True)):
             heard_s = time.monotonic()

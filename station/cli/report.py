@@ -20,14 +20,8 @@ if TYPE_CHECKING:
 
 
 def _databases(required: bool = False) -> options.Decorator:
-    return click.option(
-        "--db",
-        "databases",
-        type=options.FILE,
-        multiple=True,
-        required=required,
-        help="The station database. Repeat it for a report on several measuring points.",
-    )
+    help = "The station database. Repeat it for a report on several measuring points."
+    return options.any_database(help, "databases", multiple=True, required=required)
 
 
 def _deliver(

@@ -73,6 +73,12 @@ base_map_options = options.together(
     help="A collector's folder: shows all its stations.",
 )
 @click.option(
+    "--postgres",
+    metavar="URL",
+    help="A collector's database, postgresql://USER@HOST/DATABASE: shows all its stations. Keep "
+    "the password in ~/.pgpass or $PGPASSWORD.",
+)
+@click.option(
     "-c", "--config", type=options.FILE, help="A station's configuration file: shows its database."
 )
 @click.option("--read-only", is_flag=True, help="Allow no changes, whatever the token.")
@@ -81,18 +87,20 @@ base_map_options = options.together(
 def command(
     database: Path | None,
     folder: Path | None,
+    postgres: str | None,
     config: Path | None,
     read_only: bool,
     tiles: str | None,
     tiles_credit: str | None,
     **listen: Any,
 ) -> None:
-    """Open the dashboard and its JSON API over one database or a collector's folder.
+    """Open the dashboard and its JSON API over one database or all of a collector's stations.
 
     \b
     Examples:
       station serve --db north.db --open
       station serve --dir /var/lib/noise --host 0.0.0.0 --token-file token.txt
+      station serve --postgres postgresql:///noise
     """
     from station.core.config.file import load_config
     from station.web.app import create_dashboard
@@ -101,9 +109,17 @@ def command(
     from station.web.server import serve
 
     path = load_config(config).station.database if config else database or folder
-    if path is None or [database, folder, config].count(None) != 2:
-        raise click.UsageError("give one of --db DB, --dir DIR and -c FILE")
-    catalog = Catalog(path)
+    if [database, folder, postgres, config].count(None) != 3:
+        raise click.UsageError("give one of --db DB, --dir DIR, --postgres URL and -c FILE")
+    if path is None:
+        from station.collector.postgres import City
+        from station.web.city import CityCatalog
+
+        catalog: Catalog = CityCatalog(City(str(postgres)))
+    elif str(path).lower().startswith(options.POSTGRES_SCHEMES):
+        raise click.UsageError("give PostgreSQL's address with --postgres, and name no station")
+    else:
+        catalog = Catalog(path)
     about: dict[str, Any] = {"read_only": read_only, "config": config}
     about["base_map"] = find_base_map(tiles, tiles_credit, catalog.folder)
     serve(partial(create_dashboard, catalog, **about), **listen)

@@ -2,42 +2,31 @@
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from drivers.errors import InputError
-from station.collector.exchange import Exchange
+from station.collector.copying import put_minutes, put_record
+from station.collector.desk import CopyDesk
+from station.collector.exchange import exchange
 from station.collector.ledger import Ledger
 from station.collector.rivalry import MinuteFacts
 from station.collector.sink import TOO_MANY_STATIONS, Delivery, Outcome, Unavailable
 from station.core.config.site import Site
 from station.core.lock import is_running, station_lock
 from station.mqtt.payloads import Payload
-from station.mqtt.records import Record, minutes_of, site_alerts, site_history
 from station.store import outbox, received, requests
-from station.store.calibrations import add_calibration
 from station.store.collector_index import INDEX_NAME, MAX_STATIONS, Notes, open_index, save_notes
 from station.store.database import Store, explain, may_pass
 from station.store.fetched import want_edge_of_record
-from station.store.gaps import put_gap
-from station.store.health import add_alert, read_health, write_health
-from station.store.instruments import put_instrument
+from station.store.health import read_health, write_health
 from station.store.site import save_site
 from station.store.whole_minutes import MISSING_RECORDS
 
 _COMMITTERS = 16
-_PUTS: dict[str, Callable[..., object]] = {
-    "event": received.receive_event,
-    "calibration": add_calibration,
-    "alert": add_alert,
-    "exclusion": received.receive_exclusion,
-    "change": received.receive_change,
-    "gap": put_gap,
-    "instrument": put_instrument,
-}
 
 
 class Folder:
@@ -163,10 +152,10 @@ def _store(store: Store, delivery: Delivery) -> Outcome:
     for record in admitted.values():
         by_kind[record.kind].append(record)
     if minutes := by_kind.pop("minute", None):
-        _put_minutes(store, minutes)
+        put_minutes(store, minutes)
     for records in by_kind.values():
         for record in records:
-            _put(store, record, delivery.station_id)
+            put_record(store, record, delivery.station_id)
     if health := outcome.health:
         write_health(store, health)
     received.save_versions(store, {key: versions[key] for key in admitted})
@@ -178,40 +167,5 @@ def _store(store: Store, delivery: Delivery) -> Outcome:
             want_edge_of_record(store, last=False)
             if (read_health(store) or {}).get("state") == "stopped":
                 want_edge_of_record(store, last=True)
-        return _exchange(store, delivery, ledger, outcome)
+        return exchange(CopyDesk(store), delivery, ledger.current, outcome)
     return outcome
-
-
-def _exchange(store: Store, delivery: Delivery, ledger: Ledger, outcome: Outcome) -> Outcome:
-    if delivery.came_online:
-        requests.hurry_requests(store)
-    if outcome.health and (parent_uid := outcome.health.get("parent_uid")):
-        requests.reopen_decisions(store, parent_uid)
-    exchange = Exchange(store, ledger.current, delivery.now_s)
-    exchange.take(delivery.replies)
-    errands, due_s = exchange.due()
-    times_s = [time_s for time_s in (due_s, outcome.due_s) if time_s is not None]
-    return replace(outcome, errands=errands, due_s=min(times_s, default=None))
-
-
-def _put_minutes(store: Store, records: Sequence[Record]) -> None:
-    received.receive_minutes(store, minutes_of(records))
-    for record in records:
-        wind_max_ms = record.payload.get("wind_max_ms")
-        received.receive_weather(store, record.time_s, record.value.weather, wind_max_ms)
-
-
-def _put(store: Store, record: Record, station_id: str) -> None:
-    """A period is not kept, because reports work it out from the minutes."""
-    value = record.value
-    if record.deleted and record.kind == "event":
-        received.withdraw_event(store, int(record.key or 0))
-    elif record.deleted:
-        received.withdraw(store, record.kind, record.time_s)
-    elif record.kind == "site":
-        save_site(store, value.model_copy(update={"id": station_id}), site_history(record.payload))
-        allows = record.payload.get("allows")
-        store.save_setting(requests.ALLOWED, allows and allows.split(","))
-        store.save_setting(requests.ALERT_LIMITS, site_alerts(record.payload))
-    elif put := _PUTS.get(record.kind):
-        put(store, value)

@@ -8,10 +8,9 @@ from dataclasses import replace
 from threading import Event
 from typing import TypeVar
 
-from station.collector.sink import Delivery, Sink, Unavailable
+from station.collector.sink import Delivery, Sink, Unavailable, check_id
 from station.collector.subscription import Arrival, Subscription
 from station.collector.watch import Watch
-from station.core.config.site import check_station_id
 from station.mqtt import topics
 from station.mqtt.payloads import encode
 from station.mqtt.records import Record, parse_record, parse_status, receipt_for
@@ -29,22 +28,10 @@ _NOTE_EVERY_S = 1.0
 _RESENT_PER_S = 2000
 # Among several collectors, a seq that one lacks is most often in another's hands.
 _SHARED_GRACE_S = 10.0
-_WINDOWS_DEVICES = {"con", "prn", "aux", "nul"} | {
-    f"{port}{digit}" for port in ("com", "lpt") for digit in "0123456789¹²³"
-}
 
 
 class _Stopped(Exception):
     pass
-
-
-def _check_id(station_id: str) -> None:
-    try:
-        check_station_id(station_id)
-    except ValueError as error:
-        raise ValueError(f"unsafe station id: {error}") from None
-    if len(station_id.encode()) > 200 or station_id.partition(".")[0].lower() in _WINDOWS_DEVICES:
-        raise ValueError("unsafe station id: it cannot be a file's name on every system")
 
 
 class Collector:
@@ -107,7 +94,7 @@ class Collector:
 
     def _sort(self, arrival: Arrival) -> None:
         station_id, kind = topics.split_topic(arrival.topic)
-        _check_id(station_id)
+        check_id(station_id)
         clears_retained = not arrival.payload and kind in (topics.STATUS, topics.HEALTH)
         if kind in (topics.RESEND, topics.REQUEST, topics.SUMMARY) or clears_retained:
             return
@@ -205,7 +192,8 @@ class Collector:
             if outcome.health:
                 self._present(station_id, health_state=outcome.health.get("state"))
             if minutes := [r.time_s for r in delivery.records if r.kind == "minute"]:
-                self._present(station_id, last_minute_s=max(minutes))
+                # One minute of a clock that ran ahead must not keep a station fresh for years.
+                self._present(station_id, last_minute_s=min(max(minutes), time.time()))
 
     def _present(self, station_id: str, **columns: object) -> None:
         self._notes.presence.setdefault(station_id, {}).update(columns)

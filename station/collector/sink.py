@@ -6,6 +6,7 @@ from typing import Protocol
 
 from station.collector.ledger import Ledger
 from station.collector.rivalry import MinuteFacts, with_problem
+from station.core.config.site import check_station_id
 from station.mqtt.payloads import Payload
 from station.mqtt.records import Record
 from station.mqtt.requests import Reply
@@ -13,6 +14,18 @@ from station.store.collector_index import MAX_STATIONS, Notes
 from station.store.received import Key, Version
 
 TOO_MANY_STATIONS = f"there are already {MAX_STATIONS} stations"
+_WINDOWS_DEVICES = {"con", "prn", "aux", "nul"} | {
+    f"{port}{digit}" for port in ("com", "lpt") for digit in "0123456789¹²³"
+}
+
+
+def check_id(station_id: str) -> None:
+    try:
+        check_station_id(station_id)
+    except ValueError as error:
+        raise ValueError(f"unsafe station id: {error}") from None
+    if len(station_id.encode()) > 200 or station_id.partition(".")[0].lower() in _WINDOWS_DEVICES:
+        raise ValueError("unsafe station id: it cannot be a file's name on every system")
 
 
 class Unavailable(Exception):

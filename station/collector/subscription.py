@@ -44,12 +44,12 @@ class _Receipt(NamedTuple):
 
 
 def _filters(group: str | None, live: bool) -> list[str]:
-    if live:
+    if live and not group:
         return [f"{topics.ROOT}/#"]
     # Retained messages never reach a shared subscription, so every collector takes those itself.
     share = f"$share/{group}/" if group else ""
     return [topics.topic("+", kind) for kind in (topics.STATUS, topics.HEALTH, topics.REPLY)] + [
-        share + topics.topic("+", kind) for kind in JOURNAL_KINDS
+        share + topics.topic("+", kind) for kind in (*JOURNAL_KINDS, *[topics.LIVE] * live)
     ]
 
 
@@ -154,9 +154,9 @@ class Subscription:
             return
         self._ever_connected, self._trouble = True, None
         # The session remembers the filters of a run with other options.
-        others = {*_filters(None, True), *_filters(None, False)} - {*self._wanted}
+        others = {*_filters(None, True), *_filters(None, False), *_filters(self.group, True)}
         client.subscribe([(name, 1) for name in self._wanted])
-        client.unsubscribe(sorted(others))
+        client.unsubscribe(sorted(others - {*self._wanted}))
 
     def _on_subscribe(
         self, _: Client, __: Any, ___: int, reasons: list[ReasonCode], ____: Any

@@ -17,7 +17,7 @@ from station.store.codec import to_us
 from station.store.database import Store
 from station.store.event_json import event_json
 from station.store.events import find_event
-from station.store.exclusions import exclusion_json, find_exclusion
+from station.store.exclusions import Exclusion, exclusion_json, find_exclusion
 from station.store.gaps import find_gap
 from station.store.instruments import read_instruments
 from station.store.lineage import read_lineage
@@ -161,8 +161,11 @@ def _gap(store: Store, time_us: int) -> Payload:
 
 
 def _exclusion(store: Store, uid: str) -> Payload | None:
-    if (exclusion := find_exclusion(store, uid)) is None:
-        return None
+    exclusion = find_exclusion(store, uid)
+    return None if exclusion is None else exclusion_payload(exclusion)
+
+
+def exclusion_payload(exclusion: Exclusion) -> Payload:
     record = exclusion_json(exclusion, history=float)
     return {"time": record.pop("start"), **record, "id": exclusion.uid}
 

@@ -76,8 +76,11 @@ def parse_status(data: bytes) -> str:
 def parse_record(kind: str, data: bytes) -> Record:
     if kind not in (*JOURNAL_KINDS, topics.LIVE, topics.HEALTH):
         raise ValueError("unknown kind of record")
+    return read_record(kind, _decode(data))
+
+
+def read_record(kind: str, given: Payload) -> Record:
     try:
-        given = _decode(data)
         deleted = kind in WITHDRAWABLE and "deleted" in given
         model = _validated(MODELS["deleted" if deleted else kind], given)
         payload = model.model_dump(exclude_none=kind == "minute")
@@ -97,6 +100,13 @@ def parse_record(kind: str, data: bytes) -> Record:
         return Record(kind, None, payload.get("uid") or "", seq, time_s, payload)
     key = key or str(round(time_s * 1000))
     return Record(kind, key, payload.get("uid") or "", payload["seq"], time_s, payload, value)
+
+
+def stored_minute(payload: Payload, time_s: float) -> Record:
+    """Of a payload that was checked when it came."""
+    histogram = base64.b64decode(payload["histogram"]) if "histogram" in payload else None
+    extras = _MinuteExtras(histogram, _weather(payload, time_s))
+    return Record("minute", str(round(time_s * 1000)), "", 0, time_s, payload, extras)
 
 
 def receipt_for(data: bytes) -> Record | None:
@@ -177,9 +187,13 @@ def _minute(payload: Payload, time_s: float) -> tuple[str, Any]:
         raise ValueError("time: a minute starts on a whole UTC minute")
     if payload["duration_s"] and "LAeq" not in payload:
         raise ValueError("LAeq: a minute with measured time needs a level")
-    readings = {name: payload[key] for name, key in _WEATHER_KEYS.items() if key in payload}
     histogram = _histogram(payload["histogram"]) if "histogram" in payload else None
-    return "", _MinuteExtras(histogram, Weather(time_s, **readings) if readings else None)
+    return "", _MinuteExtras(histogram, _weather(payload, time_s))
+
+
+def _weather(payload: Payload, time_s: float) -> Weather | None:
+    readings = {name: payload[key] for name, key in _WEATHER_KEYS.items() if key in payload}
+    return Weather(time_s, **readings) if readings else None
 
 
 def _histogram(text: str) -> bytes:
@@ -207,6 +221,11 @@ def _site(payload: Payload, _: float) -> tuple[str, Any]:
     site_history(payload)
     site_alerts(payload)
     return "site", Site(**described, periods=periods)
+
+
+def site_allows(payload: Payload) -> list[str] | None:
+    allows: str | None = payload.get("allows")
+    return None if allows is None else [name for name in allows.split(",") if name]
 
 
 def site_alerts(payload: Payload) -> list[Payload]:

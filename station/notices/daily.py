@@ -14,7 +14,7 @@ from station.core.language import local_time
 
 # The night's last minute and its last train have been stored and collected by then.
 _AFTER_THE_NIGHT = timedelta(minutes=20)
-_TIMEOUT_S = 3600
+TIMEOUT_S = 3600
 
 
 class Letter(NamedTuple):
@@ -29,17 +29,17 @@ def last_finished_date(timezone: str | None, day_start_h: float) -> date:
     return (now - _AFTER_THE_NIGHT - timedelta(days=1, hours=day_start_h)).date()
 
 
-def make_daily(source: str, day: str, language: str, folder: Path) -> Letter:
-    """`source` is a station's database, or what a collector writes to."""
+def make_daily(program: str, source: str, day: str, language: str, folder: Path) -> Letter:
+    """`source` is a station's database, or what a collector writes to. It may hold a password."""
     request = json.dumps(
         {"source": source, "day": day, "language": language, "folder": str(folder)}
     )
     try:
         made = subprocess.run(
-            [sys.executable, "-m", "station.documents.daily"],
+            [sys.executable, "-m", program],
             input=request.encode(),
             capture_output=True,
-            timeout=_TIMEOUT_S,
+            timeout=TIMEOUT_S,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(str(error)) from error

@@ -10,7 +10,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -37,9 +37,10 @@ class Origin:
     """Who sends, and what its daily report is made of."""
 
     name: str
-    report_source: str
+    report_source: str = field(repr=False)
     timezone: str | None
     day_start_h: float = 7
+    report_program: str = "station.documents.daily"
 
 
 class Sender:
@@ -147,11 +148,13 @@ class _Destination:
         self._reported, self._daily = day, None
 
     def _make_report(self, day: date, scratch: Path) -> Letter:
-        t = self._t
+        t, origin = self._t, self._origin
         try:
-            return make_daily(self._origin.report_source, day.isoformat(), t, scratch)
+            return make_daily(
+                origin.report_program, origin.report_source, day.isoformat(), t, scratch
+            )
         except InputError as error:
-            title = t("{}: no report for {}").format(self._origin.name, t.date(day))
+            title = t("{}: no report for {}").format(origin.name, t.date(day))
             return Letter(title, str(error) or title, None)
 
     def _send(self, letter: Letter, is_alarm: bool) -> None:

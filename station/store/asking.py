@@ -25,6 +25,7 @@ from station.store.requests import (
     RequestKind,
     State,
     add_request,
+    call_collector,
     find_request,
     finish_request,
     is_copy,
@@ -111,7 +112,8 @@ def cancel_request(store: Store, uid: str) -> Request:
         if request.kind in (RequestKind.EXCLUSION, RequestKind.CORRECTION):
             raise InputError.saying("This decision counts in the copy already. Undo it there.")
         finish_request(store, uid, State.REFUSED, Message("It was cancelled."), None)
-        return find_request(store, uid) or request
+        call_collector(store, cancelled := find_request(store, uid) or request)
+        return cancelled
 
 
 def _decide(

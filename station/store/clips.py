@@ -12,13 +12,17 @@ from station.store.events import read_events
 _NAME = re.compile(r"[0-9]{8}T[0-9]{6}\.[0-9]{3}Z\.flac")
 
 
+def is_clip_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
 def clip_folder(database: Path) -> Path:
     return database.with_suffix(".clips")
 
 
 def clip_place(store: Store, event: Event) -> Path | None:
     """Where its clip belongs, if the station kept one."""
-    is_named = event.clip and _NAME.fullmatch(event.clip)
+    is_named = event.clip and is_clip_name(event.clip)
     return clip_folder(store.path) / str(event.clip) if is_named else None
 
 

@@ -40,6 +40,10 @@ class DamagedDatabase(InputError):
     """The file is corrupt, or is no SQLite file at all."""
 
 
+class Unreachable(InputError):
+    """A database server does not answer, or refuses."""
+
+
 class Store:
     """One connection, for use by one thread at a time."""
 
@@ -283,6 +287,10 @@ def _error_name(error: sqlite3.Error) -> str:
 
 def is_damage(error: sqlite3.Error) -> bool:
     return _error_name(error) in ("CORRUPT", "NOTADB")
+
+
+def is_busy(error: sqlite3.Error) -> bool:
+    return _error_name(error) == "BUSY"
 
 
 def may_pass(error: BaseException | None) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers.message import Message
 from drivers.times import format_time
 from dsp.arrays import Ints
 from dsp.summary import Summary
@@ -19,7 +20,14 @@ from station.store.codec import MINUTE_US, Row, to_us
 from station.store.database import Store
 from station.store.intervals import bare_minutes, interval_before
 from station.store.minutes import merged_ranges, minute_batches
-from station.store.requests import Request, RequestKind, add_request, read_requests
+from station.store.requests import (
+    Request,
+    RequestKind,
+    State,
+    new_request,
+    read_requests,
+    submit_request,
+)
 
 LONGEST_ANSWER_US = 1440 * MINUTE_US
 _PUT = f"REPLACE INTO intervals ({NAMES}) VALUES ({', '.join('?' * len(COLUMNS))})"
@@ -35,20 +43,38 @@ def station_rows(store: Store, start_us: int, end_us: int, limit: int) -> tuple[
 
 
 def request_seconds(store: Store, start_us: int, end_us: int) -> Request:
-    subject, span = seconds_subject(start_us, end_us), (start_us / 1e6, end_us / 1e6)
-    if waiting := [request for request in read_requests(store, subject) if request.is_open]:
-        return waiting[0]
+    new = seconds_request(start_us, end_us)
+    waiting = [request for request in read_requests(store, new.subject) if request.is_open]
+    return waiting[0] if waiting else submit_request(store, new)
+
+
+def seconds_request(start_us: int, end_us: int) -> Request:
+    span = start_us / 1e6, end_us / 1e6
     content = {"start": format_time(span[0]), "end": format_time(span[1])}
-    return add_request(store, RequestKind.SECONDS, subject, content, span)
+    return new_request(RequestKind.SECONDS, seconds_subject(start_us, end_us), content, span)
+
+
+def lacking_seconds(store: Store, request: Request, state: State) -> str:
+    """What to say of a request that ends in this state, if it was to bring seconds."""
+    if request.kind is not RequestKind.SECONDS or state is not State.DONE or not request.span:
+        return ""
+    count = len(bare_minutes(store, *request.span))
+    if not count:
+        return ""
+    return Message("Minutes for which the station has no seconds that fit: {}.", count)
 
 
 def seconds_subject(start_us: int, end_us: int) -> str:
     return f"seconds {start_us} {end_us}"
 
 
+def cut_minutes_us(times_s: Iterable[float]) -> set[int]:
+    return {to_us(t) // MINUTE_US * MINUTE_US for t in times_s if to_us(t) % MINUTE_US}
+
+
 def want_seconds_at(store: Store, times_s: Iterable[float]) -> None:
     """Fetch the minutes that these times cut, now or when those minutes come."""
-    for minute_us in {to_us(t) // MINUTE_US * MINUTE_US for t in times_s if to_us(t) % MINUTE_US}:
+    for minute_us in cut_minutes_us(times_s):
         if not _reaching(store, minute_us, minute_us + MINUTE_US):
             added = store.execute("INSERT OR IGNORE INTO wanted_minutes VALUES (?)", minute_us)
             if added.rowcount and _minute_row(store, minute_us):

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.readings import Weather
+from drivers.times import parse_time
 from dsp.events import Event
 from dsp.summary import Summary
 from station.store import requests
@@ -17,6 +19,7 @@ from station.store.database import Store
 from station.store.events import apply_correction, correction_of, put_event
 from station.store.exclusions import Exclusion, put_exclusion
 from station.store.fetched import refreshing_seconds, want_seconds_at
+from station.store.health import add_alert
 from station.store.minutes import MINUTES_WITHIN, put_minutes
 from station.store.weather import add_weather
 
@@ -94,6 +97,17 @@ def put_station_event(store: Store, event: Event) -> None:
         elif request.is_open:
             with suppress(InputError):  # it no longer fits, and the station will say so
                 apply_correction(store, event.id, correction_of(request.content))
+
+
+def receive_alert(store: Store, alert: Mapping[str, Any]) -> None:
+    """The highest id tells the present state, so one that comes late goes below its successor."""
+    add_alert(store, alert)
+    store.execute(
+        "UPDATE alerts SET id = (SELECT max(id) + 1 FROM alerts) WHERE id = (SELECT max(id)"
+        " FROM alerts WHERE type = ? AND name = ? AND time_us > ?"
+        " AND json_extract(body, '$.seq') > ?)",
+        *(alert["type"], alert["name"], to_us(parse_time(alert["time"], None)), alert["seq"]),
+    )
 
 
 def receive_change(store: Store, change: Change) -> None:

@@ -12,8 +12,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 from enum import StrEnum
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
+from drivers.errors import InputError
 from drivers.message import Message
 from drivers.times import format_time
 from station.store.codec import to_seconds, to_us
@@ -25,6 +27,8 @@ CALLS_FOLDER = ".requests"
 ALLOWED = "allowed"
 # A setting at both ends: the [[alerts]] in force.
 ALERT_LIMITS = "alert_limits"
+# A setting of a mirror, which is a copy that follows PostgreSQL: how far it has come.
+MIRRORED, CATCHING_UP = "mirrored", "catching up"
 
 
 class RequestKind(StrEnum):
@@ -86,6 +90,26 @@ class Request:
         return bool(self.content.get("undo") or self.content.get("revoked"))
 
 
+class Courier(Protocol):
+    """Stands between a mirror and the database where its collectors look for requests."""
+
+    @property
+    def address(self) -> str:
+        """The station as --db takes it, with no password."""
+
+    def hand_over(self, store: Store, request: Request) -> None: ...
+
+    def remember(self, key: str, value: object) -> None: ...
+
+    def catch_up(self) -> None:
+        """Bring the mirror up to date. It must not be in a transaction."""
+
+    def is_collecting(self) -> bool: ...
+
+
+COURIERS: dict[Path, Courier] = {}  # by the paths of the mirrors that this process has in use
+
+
 def is_copy(store: Store) -> bool:
     """Whether a collector fills this database."""
     # A copy may have been put in the place of a station's lost file, whose start sets the second.
@@ -119,13 +143,42 @@ def add_request(
     author: str | None = None,
     reason: str = "",
 ) -> Request:
+    return submit_request(store, new_request(kind, subject, content, span, author, reason))
+
+
+def new_request(
+    kind: RequestKind,
+    subject: str,
+    content: Mapping[str, Any],
+    span: tuple[float, float] | None = None,
+    author: str | None = None,
+    reason: str = "",
+) -> Request:
     uid, now_s = uuid.uuid4().hex[:16], round(time.time(), 3)
+    return Request(uid, kind, subject, dict(content), now_s, author, reason, span)
+
+
+def submit_request(store: Store, request: Request) -> Request:
     with store.transaction():
-        put_request(store, Request(uid, kind, subject, dict(content), now_s, author, reason, span))
+        if store.setting(MIRRORED) == CATCHING_UP:  # the collector has asked for the same already
+            return request
+        put_request(store, request)
+        call_collector(store, request)
+        return _select(store, "uid = ?", request.uid)[0]
+
+
+def call_collector(store: Store, request: Request) -> None:
+    """In the transaction that has made or cancelled a request, which fails if this does."""
+    if courier := COURIERS.get(store.path):
+        courier.hand_over(store, request)
+    elif store.setting(MIRRORED):
+        raise InputError.saying(
+            "{} only mirrors PostgreSQL. Name the station by its postgresql:// address.", store.path
+        )
+    else:
         # Without the call, the request goes out with the station's next message.
         with suppress(OSError):
             (store.path.parent / CALLS_FOLDER / store.path.stem).touch()
-        return _select(store, "uid = ?", uid)[0]
 
 
 def put_request(store: Store, request: Request) -> None:

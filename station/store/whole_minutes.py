@@ -8,9 +8,11 @@ from drivers.times import format_time
 from station.store.codec import to_us
 from station.store.database import Store
 from station.store.exclusions import read_exclusions
+from station.store.minutes import first_minute_us
 from station.store.requests import RequestKind, is_allowed, is_copy, unshared_count
 
 MISSING_RECORDS = "missing_records"  # a setting in a collector's copy
+DROPPED_BEFORE = "dropped_before"  # a setting in a mirror, if retention has taken some minutes
 _SLACK_S = 0.002
 
 
@@ -35,6 +37,13 @@ def coarseness_warnings(
     yield from coarse
     if coarse and is_copy(store) and is_allowed(store, RequestKind.SECONDS):
         yield Message("`station remote fetch` brings the seconds from the station.")
+    kept_from_s = store.setting(DROPPED_BEFORE)
+    if kept_from_s and start_s < (first_minute_us(store) or 2**62) / 1e6 + 60:
+        yield Message(
+            "The collector keeps no minutes from before {}. What the station measured earlier is "
+            "not in these results.",
+            format_time(kept_from_s, zone),
+        )
     if count := store.setting(MISSING_RECORDS):
         yield Message(
             "This is a collector's copy, and results may differ from the station's own. Records "

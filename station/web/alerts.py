@@ -3,7 +3,8 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from station.store.health import active_alerts
 from station.store.site import read_site
 
 _PATIENCE_S = 0.25
-_REST_FACTOR = 20  # a round of all stations rests this many times as long as it took
+# A round of all stations rests this many times its processor time, and its whole time.
+_REST_FACTOR, _WAITING_FACTOR = 15, 5
 
 
 def alerts_of(station_id: str, path: Path) -> list[dict[str, Any]]:
@@ -27,25 +29,31 @@ def alerts_of(station_id: str, path: Path) -> list[dict[str, Any]]:
 
 
 class AlertRound:
-    """Goes round the stations on the side. The overview's cache may be hours old, too old here."""
+    """Reads all the alerts on the side. The overview's cache may be hours old, too old here."""
 
-    def __init__(self) -> None:
-        self._found: dict[str, list[dict[str, Any]]] = {}
+    def __init__(self, read: Callable[[], Iterable[dict[str, Any]]]) -> None:
+        self._read = read
+        self._found: list[dict[str, Any]] = []
         self._due_s = 0.0
         self._walker: threading.Thread | None = None
         self._lock = threading.Lock()
 
-    def alerts(self, paths: Mapping[str, Path]) -> list[dict[str, Any]]:
+    def alerts(self) -> list[dict[str, Any]]:
         with self._lock:
             is_walking = self._walker and self._walker.is_alive()
             if not is_walking and time.monotonic() >= self._due_s:
-                self._walker = threading.Thread(target=self._walk, args=[paths], daemon=True)
+                self._walker = threading.Thread(target=self._walk, daemon=True)
                 self._walker.start()
                 self._walker.join(_PATIENCE_S)
-        return [alert for station_id in paths for alert in self._found.get(station_id, ())]
+        return self._found
 
-    def _walk(self, paths: Mapping[str, Path]) -> None:
-        started_s = time.thread_time()
-        for station_id, path in paths.items():
-            self._found[station_id] = alerts_of(station_id, path)
-        self._due_s = time.monotonic() + _REST_FACTOR * (time.thread_time() - started_s)
+    def _walk(self) -> None:
+        started_s, busy_from_s = time.monotonic(), time.thread_time()
+        with suppress(InputError):  # PostgreSQL is away, and the request that asks fails too
+            self._found = list(self._read())
+        now_s = time.monotonic()
+        # The wall clock counts too, as the work may be a database server's.
+        rest_s = _REST_FACTOR * (time.thread_time() - busy_from_s) + _WAITING_FACTOR * (
+            now_s - started_s
+        )
+        self._due_s = now_s + rest_s

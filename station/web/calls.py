@@ -19,7 +19,6 @@ from station.assessment.measured import zone_of
 from station.core.language import Language
 from station.store.database import Store
 from station.store.site import read_site
-from station.web.alerts import AlertRound
 from station.web.base_map import BaseMap
 from station.web.catalog import Catalog, StationStatus
 from station.web.results import Json
@@ -41,7 +40,6 @@ class Workspace:
     jobs: bool = False
     """Whether the first page lists jobs, and not the states of stations."""
     base_map: BaseMap | None = None
-    alerts: AlertRound = field(default_factory=AlertRound)
     surveying: Surveying | None = None
     """None where the app offers no survey."""
     tasks: Tasks = field(default_factory=Tasks)
@@ -138,7 +136,7 @@ class StationCall(Call):
 
     @property
     def status(self) -> StationStatus:
-        return self.workspace.catalog.status(self.store.path)
+        return self.workspace.catalog.status(self.request.path_params["station"])
 
     def span(self) -> tuple[float | None, float | None]:
         # The + of an offset arrives as a space from whoever forgets to escape it.

@@ -27,6 +27,7 @@ from drivers.errors import InputError
 from drivers.message import Message
 from drivers.text import read_text
 from station.core.language import languages
+from station.store.database import Unreachable, explain
 from station.web.guard import STATIC, Access, Guard, is_loopback, refusal
 from station.web.translation import messages_script, stated_language
 
@@ -70,13 +71,11 @@ def _explain(request: Request, error: Exception) -> Response:
             return refusal(request, 400, Message("This value cannot be saved ({}).", name))
         return refusal(request, 400, f"{name}: {first['msg']}")
     if isinstance(error, sqlite3.DatabaseError):
-        from station.store.database import explain
-
         return refusal(request, 503, explain(error))
     if isinstance(error, OSError):
         reason = Message("A file cannot be read or written: {}", error.strerror or error)
         return refusal(request, 503, reason)
-    return refusal(request, 400, error)
+    return refusal(request, 503 if isinstance(error, Unreachable) else 400, error)
 
 
 def endpoint(

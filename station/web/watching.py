@@ -14,13 +14,14 @@ def _alerts(call: Call) -> Json:
     catalog = call.workspace.catalog
     shown = call.request.query_params.get("station") or catalog.only_station
     own = alerts_of(shown, call.database(shown)) if shown else []
-    others = [] if catalog.only_station else call.workspace.alerts.alerts(catalog.databases())
+    others = [] if catalog.only_station else catalog.alerts()
     others = sorted(others, key=lambda alert: str(alert["time"]), reverse=True)
     alerts = own + [alert for alert in others if alert["station"] != shown]
+    states = catalog.states({alert["station"] for alert in alerts[:_MAX_ALERTS]})
     listed = [
-        alert | {"station_state": catalog.status(path).state}
+        alert | {"station_state": states[alert["station"]]}
         for alert in call.translated(alerts[:_MAX_ALERTS], "name", "message")
-        if (path := catalog.find(alert["station"]))
+        if alert["station"] in states
     ]
     return {"alerts": listed, "not_listed": max(len(alerts) - _MAX_ALERTS, 0)}
 

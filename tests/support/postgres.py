@@ -69,6 +69,7 @@ def query(url, sql, *parameters):
 
 
 @pytest.fixture(scope="session")
-def postgres():
-    with PostgresServer() as server:
+def postgres(tmp_path_factory):
+    with PostgresServer() as server, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("STATION_CACHE", str(tmp_path_factory.mktemp("mirrors")))
         yield server

@@ -20,13 +20,35 @@ from tests.support.schemas import check_payload
 EVERYTHING = ["exclusions", "corrections", "site", "alerts"]
 
 
+def differences(ours, theirs, place=""):
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        keys = ours.keys() | theirs.keys()
+        return [d for k in keys for d in differences(ours.get(k), theirs.get(k), f"{place}/{k}")]
+    return [] if ours == theirs else [(place, ours, theirs)]
+
+
 class Pair:
-    def __init__(self, folder, **tables):
+    """With `url`, the collector writes to that PostgreSQL, and the copy is a reader's mirror."""
+
+    def __init__(self, folder, url=None, **tables):
         self.station = new_station(folder / "north.db")
-        self.folder = Folder(folder / "central")
+        self.city = None
+        if url:
+            from station.collector.postgres import City, Postgres
+
+            self.sink, self.city = Postgres(url), City(url)
+        else:
+            self.sink = Folder(folder / "central")
         self.now_s, self.sent_seq, self.errands, self.tables = round(time.time()), 0, [], {}
         self.restart(**tables)
-        self.copy = Store(folder / "central" / "north.db", durable=False)
+        path = self.city.mirror("north") if url else folder / "central" / "north.db"
+        self._copy = Store(path, durable=False)
+
+    @property
+    def copy(self):
+        if self.city and not self._copy.connection.in_transaction:
+            assert self.city.mirror("north") == self._copy.path
+        return self._copy
 
     def restart(self, *, accept=(), share_clips=False, **tables):
         """What a station does with its file as it starts."""
@@ -54,7 +76,7 @@ class Pair:
         assert all(len(encode(reply)) < MAX_PAYLOAD_BYTES for reply in replies)
         replies = [parse(Reply, encode(reply)) for reply in replies]
         delivery = Delivery("north", records, self.now_s, replies=replies, **more)
-        (outcome,) = self.folder.write([delivery])
+        (outcome,) = self.sink.write([delivery])
         assert outcome.refusal is None
         self.errands += outcome.errands
 
@@ -86,5 +108,5 @@ class Pair:
         return self
 
     def __exit__(self, *_):
-        for opened in (self.station, self.copy, self.folder):
+        for opened in filter(None, (self.station, self._copy, self.sink, self.city)):
             opened.close()

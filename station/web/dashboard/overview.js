@@ -9,6 +9,7 @@ import { BY_NORM, BY_RATING } from "./words.js";
 
 const PAGE = 100;
 const CLOCK_SLACK_S = 120;
+const RECENT_S = 900; // older levels and verdicts are shown with their age
 const MOST_FOLLOWED = 200; // more stations are asked for less often
 
 const byName = (a, b) => title(a).localeCompare(title(b), undefined, { numeric: true });
@@ -31,6 +32,10 @@ function stationTable(stations, now) {
     if (seconds < -CLOCK_SLACK_S) return badge(t("{duration} ahead of the clock", { duration: formatDuration(-seconds) }), "warn");
     return last ? t("{duration} ago", { duration: formatDuration(Math.max(seconds, 0)) }) : "–";
   }
+  function resultsAge({ as_of: asOf }) {
+    const seconds = asOf ? toSeconds(now) - toSeconds(asOf) : 0;
+    return seconds > RECENT_S && h("div", { class: "muted" }, t("{duration} ago", { duration: formatDuration(seconds) }));
+  }
   return table([
     {
       label: t("Station"), class: "free-text",
@@ -43,7 +48,7 @@ function stationTable(stations, now) {
     { label: t("Now, dBA"), class: "number wide-only", cell: (station) => number(station.LAeq) },
     { label: quantity("Lden"), class: "number wide-only", cell: (station) => h("b", null, number(station.Lden)) },
     { label: t("Coverage"), class: "number wide-only", cell: (station) => percent(station.coverage) },
-    { label: BY_RATING, cell: (station) => (station.conclusion ? verdictBadge(station.conclusion) : "–") },
+    { label: BY_RATING, cell: (station) => [station.conclusion ? verdictBadge(station.conclusion) : "–", resultsAge(station)] },
     { label: t("Excess"), class: "number wide-only", cell: (station) => excessBadge(station.excess, station.verdict) ?? "–" },
     { label: BY_NORM, cell: sanitaryCell },
   ], stations);

@@ -29,6 +29,7 @@ from station.ingest import export
 from station.report.model import Document
 from station.report.outline import paragraphs, section
 from station.store.database import Store
+from station.store.mirrors import save_for_all_readers
 from station.store.site import read_site
 from station.web import results
 from station.web.calls import RENDERING, Call, StationCall, app_route, station_route
@@ -133,7 +134,7 @@ def _keep_choices(call: StationCall) -> Json:
     corrections = {key: value for key, value in changes.items() if key not in _Paper.model_fields}
     kept = validated(KeptCorrections, kept_corrections(store).model_dump() | corrections)
     keep_corrections(store, kept)
-    store.save_setting(_PAPER_KEPT_AS, validated(_Paper, paper).model_dump(mode="json"))
+    save_for_all_readers(store, _PAPER_KEPT_AS, validated(_Paper, paper).model_dump(mode="json"))
     return _choices(call)
 
 

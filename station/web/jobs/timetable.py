@@ -13,6 +13,7 @@ from drivers.base import Settings
 from drivers.errors import InputError
 from station.core.config.laboratory import Text
 from station.store.database import Store
+from station.store.mirrors import save_for_all_readers
 from station.web.calls import StationCall, station_route
 from station.web.forms import checked
 from station.web.jobs.reading import without_folder
@@ -58,7 +59,7 @@ def timetable_file(call: StationCall) -> Iterator[Path | None]:
 
 
 def _keep(call: StationCall) -> Json:
-    call.store.save_setting(_KEPT_AS, checked(_Timetable, call).model_dump(mode="json"))
+    save_for_all_readers(call.store, _KEPT_AS, checked(_Timetable, call).model_dump(mode="json"))
     return _kept(call.store)
 
 

@@ -1,21 +1,24 @@
 """A real station, Mosquitto and collector, worked from the collector's end alone."""
 
-import json
+# ruff: noqa: F811
+
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
-import soundfile
+from playwright.sync_api import expect
 
 from drivers.errors import InputError
 from station.store.database import Store
 from station.store.health import active_alerts
 from station.store.requests import read_requests
 from station.store.site import read_site
+from tests.support.browser import browser, page  # noqa: F401
 from tests.support.mailbox import Webhook
-from tests.support.network import collector
-from tests.support.remote import EVERYTHING
+from tests.support.network import Dashboard, collector
+from tests.support.postgres import postgres  # noqa: F401
+from tests.support.remote import EVERYTHING, differences
 from tests.support.schemas import check_payload
 from tests.support.services import wait_until
 from tests.support.station_process import StationProcess
@@ -31,9 +34,14 @@ RECORDED = {
 }
 
 
-def in_copy(path, read):
-    with suppress(InputError), Store(path, readonly=True) as store:  # it may not be made yet
-        return read(store)
+def in_copy(database, read):
+    """`database` is as --db takes it."""
+    with suppress(InputError), ExitStack() as stack:  # it may not be made yet
+        if isinstance(database, str):
+            from station.collector.postgres import station_mirror
+
+            database = stack.enter_context(station_mirror(database))
+        return read(stack.enter_context(Store(database, readonly=True)))
 
 
 def wait_for_answers(copy):
@@ -45,13 +53,6 @@ def wait_for_answers(copy):
     wait_until(lambda: in_copy(copy, all_answered), "the station's answers")
 
 
-def differences(ours, theirs, place=""):
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        keys = ours.keys() | theirs.keys()
-        return [d for k in keys for d in differences(ours.get(k), theirs.get(k), f"{place}/{k}")]
-    return [] if ours == theirs else [(place, ours, theirs)]
-
-
 @pytest.fixture
 def hook():
     with Webhook() as running:
@@ -59,23 +60,34 @@ def hook():
 
 
 @pytest.fixture
-def network(tmp_path, broker, hook):
+def target(request, tmp_path):
+    """The option that names where the collector stores, and the station there as --db takes it."""
+    if getattr(request, "param", "folder") == "folder":
+        return ("--dir", tmp_path / "central"), tmp_path / "central" / "north.db"
+    pytest.importorskip("psycopg")
+    url = request.getfixturevalue("postgres").new_database()
+    return ("--postgres", url), f"{url}/north"
+
+
+@pytest.fixture
+def network(tmp_path, broker, hook, target):
     (notices := tmp_path / "notify.toml").write_text(
         f'[[notify]]\nurl = "{hook.url}"\nabout = ["limits"]\n'
     )
     with ExitStack() as stack:
-        stack.enter_context(collector(broker, "--dir", tmp_path / "central", "--notify", notices))
+        stack.enter_context(collector(broker, *target[0], "--notify", notices, cwd=tmp_path))
         station = StationProcess(
             tmp_path / "north",
             site={"source": "rail", "distance": 25, "territory": "dwellings"},
             mqtt={"url": broker.url, "accept": EVERYTHING, "share_clips": True},
             events={"clips": True},
         )
-        yield stack.enter_context(station), tmp_path / "central" / "north.db"
+        yield stack.enter_context(station), target[1]
 
 
+@pytest.mark.parametrize("target", ["folder", "postgres"], indirect=True)
 def test_an_event_is_heard_and_relabelled_at_the_collector_and_both_ends_agree(
-    network, broker, hook, cli
+    network, target, broker, hook, cli, page
 ):
     (station, copy), heard = network, broker.subscribe()
     station.configure(input=RECORDED, alerts=[{"limit": 60, "window": 10}])
@@ -83,16 +95,24 @@ def test_an_event_is_heard_and_relabelled_at_the_collector_and_both_ends_agree(
     assert "north" in str(hook.wait_for("the limit is 60 dB"))
 
     station.configure(input=LIVE)
-    station.start().until_health(broker="connected")
-    event = json.loads(cli("export", "events", "--db", copy, "--json").stdout)["events"][0]
-    assert (event["kind"], len(event["LA_history"]) > 10) == ("train", True)
-    clip = Path(cli.json("remote", "fetch", "--db", copy, "--event", event["id"])["clip"])
-    assert clip.read_bytes() == (station.database.with_suffix(".clips") / clip.name).read_bytes()
-    assert soundfile.info(clip).duration > 5
-    station.stop()
+    station.start()
+    with Dashboard(*target[0]) as dashboard:
+        event = cli.json("export", "events", "--db", copy)["events"][0]
+        assert (event["kind"], len(event["LA_history"]) > 10) == ("train", True)
+        page.goto(f"{dashboard.url}/#/north/review?date={DATE}&event={event['id']}")
+        expect(page.locator("audio")).to_be_visible()
+        page.keyboard.press("Space")
+        page.wait_for_function("() => document.querySelector('audio').currentTime > 0")
+        sound = page.request.get(page.evaluate("() => document.querySelector('audio').src")).body()
+        assert sound == (station.database.with_suffix(".clips") / event["clip"]).read_bytes()
+        assert page.evaluate("() => document.querySelector('audio').duration") > 5
+        clip = Path(cli.json("remote", "fetch", "--db", copy, "--event", event["id"])["clip"])
+        assert clip.read_bytes() == sound
+        station.stop()
+        page.keyboard.press("4")
+        expect(page.locator("main")).to_contain_text("have not reached the station: 1.")
 
     span = ("--from", f"{DATE}T10:00:20", "--to", f"{DATE}T10:04:41")
-    cli("correct", event["id"], "--db", copy, "--kind", "vehicle")
     dog = ("--from", f"{DATE}T10:03:50", "--to", f"{DATE}T10:04:05", "--reason", "Dog")
     cli("exclude", "--db", copy, *dog, "--operator", "Vera")
     cli("remote", "site", "--db", copy, "--territory", "hotels", "--all-data", "--wait", 0)

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import closing
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -37,6 +38,8 @@ def hook():
 def start(tmp_path):
     def sender(url, source="north.db", **keys):
         origin = Origin("north", str(tmp_path / source), "Europe/Moscow")
+        if (tmp_path / source).is_dir():
+            origin = replace(origin, report_program="station.collector.daily")
         return closing(Sender([NotifySettings(url=url, **keys)], origin, tmp_path / "notices"))
 
     return sender

@@ -1,4 +1,4 @@
-"""Only station/store knows SQLite's tables. The PostgreSQL sink has its own."""
+"""Only station/store knows SQLite's tables. The PostgreSQL package has its own."""
 
 import ast
 import re
@@ -29,4 +29,4 @@ def test_sql_is_recognised(source):
 def test_no_sql_stands_outside_the_store():
     outside = [path for path in STATION.rglob("*.py") if STATION / "store" not in path.parents]
     found = [p.relative_to(STATION).as_posix() for p in outside if has_sql(p.read_text("utf-8"))]
-    assert found == ["collector/postgres.py"]
+    assert {name.rpartition("/")[0] for name in found} == {"collector/postgres"}
