@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from shapely.geometry import mapping
 from shapely.geometry.base import BaseGeometry
 
 from dsp.arrays import Floats
@@ -89,9 +88,9 @@ def feature_collection(noise_map: NoiseMap) -> dict[str, Any]:
             # Rounding can make a sliver cross itself.
             geometry = shapely.MultiPolygon(polygons_of(geometry))
         if not geometry.is_empty:
-            features.append(
-                {"type": "Feature", "properties": properties, "geometry": mapping(geometry)}
-            )
+            # Several times faster than shapely's mapping().
+            shape = json.loads(shapely.to_geojson(geometry))
+            features.append({"type": "Feature", "properties": properties, "geometry": shape})
     collection: dict[str, Any] = {"type": "FeatureCollection"}
     if noise_map.plane.is_local:
         collection["crs"] = {"type": "name", "properties": {"name": LOCAL_WKT}}

@@ -33,6 +33,7 @@ _CUTS_AT_ONCE = 1024  # points times their cuts
 _SPARE_BYTES = 30 << 20
 _MAX_THREADS = 4
 _STRAIGHT_WITHIN_M = 0.1
+_SHARP_COSINE = 0.5
 _GOLDEN_SHARE = 0.618
 _TINY = 1e-300
 
@@ -110,6 +111,10 @@ class Field:
         owner, self._line, self._length_m = owner[real], line_of[real], length_m[real]
         self._phases = _phases([line for _, line in lines]).take(self._line)
         self._start, self._direction = start[real].T, run[real].T / self._length_m
+        # Past a sharp corner the rays point elsewhere, so it starts another line.
+        turns = (self._direction[:, 1:] * self._direction[:, :-1]).sum(axis=0) < _SHARP_COSINE
+        self._line = np.append(0, np.cumsum(turns | (np.diff(self._line) != 0)))
+        self._first_of_line = np.searchsorted(self._line, self._line)
 
         self._spreadings = list(dict.fromkeys(source.spreading for source in sources))
         self._spreading = np.array([self._spreadings.index(s.spreading) for s in sources])[owner]
@@ -183,11 +188,15 @@ class Field:
         east, north = self._direction
         to_x, to_y = self._start[0] - x[:, None], self._start[1] - y[:, None]
         along_m = to_x * east + to_y * north
-        side_m = (to_x * north - to_y * east).ravel()
+        side_m = to_x * north - to_y * east
         across_m = np.maximum(abs(side_m), NEAREST_M)
-        count, shift = cuts.per_unit, np.tile(cuts.phases, len(x))
-        begin = np.arcsinh(along_m.ravel() / across_m) * count + shift
-        end = np.arcsinh((along_m + self._length_m).ravel() / across_m) * count + shift
+        count = cuts.per_unit
+        own_begin = np.arcsinh(along_m / across_m) * count
+        span = np.arcsinh((along_m + self._length_m) / across_m) * count - own_begin
+        # The count runs on past a line's bends, so a finely drawn curve takes no more rays.
+        begin = np.cumsum(span, axis=1) - span
+        begin += (own_begin - begin).take(self._first_of_line, axis=1) + cuts.phases
+        begin, end, shift = begin.ravel(), (begin + span).ravel(), (begin - own_begin).ravel()
 
         first = np.floor(begin).astype(np.int64)
         pair, cut = expand_ranges(first, np.maximum(first + 1, np.ceil(end).astype(np.int64)))
@@ -205,7 +214,7 @@ class Field:
             (high - low) / count,
             growth,
             kernel_index(across_m * (growth + 1 / growth) / 2),
-            side_m,
+            side_m.ravel(),
         )
 
     def _rays(self, pieces: _Pieces, traced: Ints) -> Rays:
@@ -250,7 +259,9 @@ class Field:
         if not len(self._walls.x):
             return in_the_open, np.zeros(in_the_open.shape[:-1])
         line, phase = self._line.take(segment), cuts.phases.take(segment)
-        traced, stand_in = stand_ins(pieces.receiver, line, pieces.cut, strength, phase)
+        traced, stand_in = stand_ins(
+            pieces.receiver, line, (pieces.cut, phase), strength, pieces.weight
+        )
         rays, unscreened = self._rays(pieces, traced), in_the_open
         if self._blocks:
             # ISO 9613-2 weighs the pieces as point sources. Their sum in the open stays the same.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from station.prediction.maps.layers import Feature
 from station.prediction.maps.measured import MeasuredField
 from station.prediction.maps.projection import WGS_84, Plane
 from station.prediction.maps.scenario import MapScenario
-from station.prediction.maps.sources import MapSource, SourceBuilder, loose_end_notes
+from station.prediction.maps.sources import MapSource, SourceBuilder, loose_end_notes, rejoined
 from station.prediction.notes import some_of
 from station.prediction.periods import DayParts, PeriodLimits
 from station.prediction.rail.path import divergence_notes
@@ -183,10 +184,13 @@ def _calculated(
     scenario: MapScenario, features: dict[str, list[Feature]], houses: Sequence[House]
 ) -> tuple[Field, list[MapSource], list[Message]]:
     builder = SourceBuilder(scenario)
-    sources = [*map(builder.track, features["tracks"]), *map(builder.road, features["roads"])]
+    by_feature = groupby(features["tracks"], lambda stretch: stretch.label)
+    sources = [list(map(builder.track, stretches)) for _, stretches in by_feature]
+    sources += [[builder.road(road)] for road in features["roads"]]
     walls = buildings.walls_of(houses, features["screens"])
-    field = Field([each.line for each in sources], walls, scenario.screening == "iso_9613")
-    return field, sources, builder.notes
+    lines = [each.line for stretches in sources for each in stretches]
+    field = Field(lines, walls, scenario.screening == "iso_9613")
+    return field, list(map(rejoined, sources)), builder.notes
 
 
 def make_map(

@@ -26,13 +26,14 @@ class Spreading:
 
 
 def stand_ins(
-    receiver: Ints, line: Ints, cut: Ints, strength: Floats, phase: Floats
+    receiver: Ints, line: Ints, cuts: tuple[Ints, Floats], strength: Floats, width: Floats
 ) -> tuple[Ints, Ints]:
     """The rays to trace, and for every ray the place among those of the one that stands for it.
 
-    Neighbouring weak rays of one line go together, and their middle one is traced. `phase`
-    shifts a group by that share of its size.
+    The pieces of one cut go together, and so do neighbouring weak cuts of one line. Their middle
+    one is traced. `cuts` has each ray's number, and the share by which to shift its group.
     """
+    cut, phase = cuts
     counts = np.diff(np.searchsorted(receiver, np.arange(receiver[-1] + 2)))
     strongest = np.repeat(np.maximum.reduceat(strength, np.cumsum(counts) - counts), counts)
     halvings = np.zeros(len(cut), np.int8)
@@ -43,10 +44,11 @@ def stand_ins(
     starts[0] = True
     for key in (receiver, line, halvings, cut >> halvings):
         starts[1:] |= key[1:] != key[:-1]
-    # Where a line bends, its cuts are counted afresh, and a strong ray is always its own.
-    starts |= halvings == 0
-    first = np.flatnonzero(starts)
-    return first + np.diff(first, append=len(cut)) // 2, np.cumsum(starts) - 1
+    first, so_far = np.flatnonzero(starts), np.cumsum(width)
+    bounds = np.append(0, so_far.take(np.append(first[1:], len(cut)) - 1))
+    # A little past the middle, so that rounding does not choose between two equal rays.
+    middle = np.searchsorted(so_far, bounds[:-1] + 0.501 * np.diff(bounds))
+    return np.maximum(first, middle), np.cumsum(starts) - 1
 
 
 def _sampled(receiver: Ints, energy: Floats) -> tuple[Ints, Floats]:

@@ -12,7 +12,7 @@ import shapely
 from drivers.errors import InputError
 from drivers.message import Message
 from dsp.arrays import Floats
-from dsp.decibel import to_energy
+from dsp.decibel import to_energy, to_level
 from station.core.config.toml import validate
 from station.prediction.maps.field import LineSource
 from station.prediction.maps.kernel import DISTANCES_M, kernel_of
@@ -199,6 +199,16 @@ class SourceBuilder:
         )
         name = feature.name or feature.label
         return MapSource("road", name, feature.geometry.length, source.equivalent_db, line)
+
+
+def rejoined(stretches: Sequence[MapSource]) -> MapSource:
+    """One track for the report, at the mean energy of its stretches."""
+    if len(stretches) == 1:
+        return stretches[0]
+    lengths_m = np.array([each.length_m for each in stretches])
+    energy = lengths_m @ to_energy([each.levels_db for each in stretches]) / lengths_m.sum()
+    line = replace(stretches[0].line, lines=[n for each in stretches for n in each.line.lines])
+    return replace(stretches[0], length_m=lengths_m.sum(), levels_db=to_level(energy), line=line)
 
 
 def loose_end_notes(

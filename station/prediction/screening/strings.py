@@ -1,6 +1,7 @@
 """The shortest way past edges: a string pulled taut from each source to its receiver."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -83,16 +84,35 @@ class Strings:
         at_x, at_y = (each.copy() for each in self._source)
         self._first_m, run_m = np.zeros((2, len(at_x)))
         self._bends: list[tuple[Ints, Floats, Floats, Floats]] = []
-        self._slopes: list[Floats] = []
+        self._steps: list[tuple[Floats, Floats]] = []
         for edge in touched:
             bent = ray.take(edge)
             x, y = edges[0].take(edge) * stretch.take(bent), edges[1].take(edge).astype(float)
             dx, dy = x - at_x.take(bent), y - at_y.take(bent)
-            (run_m if self._bends else self._first_m)[bent] += np.sqrt(dx * dx + dy * dy)
+            step_m = np.sqrt(dx * dx + dy * dy)
+            if self._bends:
+                run_m[bent] = so_far_m = run_m.take(bent) + step_m
+            else:
+                self._first_m[bent], so_far_m = step_m, np.zeros(len(bent))
             at_x[bent], at_y[bent] = x, y
-            self._bends.append((bent, x, y, run_m.take(bent)))
-            self._slopes.append(dy / np.maximum(dx, 1e-9))
+            self._bends.append((bent, x, y, so_far_m))
+            self._steps.append((dx, dy))
         self._last = at_x, at_y, run_m
+
+    @cached_property
+    def _chain(self) -> tuple[Ints, Ints, Floats, list[Floats]]:
+        """All bends in one list: each string's last, the one before each, the rise that lifts the
+        string off each, and their x, y and length from the first."""
+        last, before, count = np.zeros(len(self._first_m), np.int64), [], 0
+        for bent, *_ in self._bends:
+            before.append(last.take(bent))
+            last[bent] = np.arange(count, count + len(bent))
+            count += len(bent)
+        _, x, y, run_m = map(np.concatenate, zip(*self._bends, strict=True))
+        dx, dy = map(np.concatenate, zip(*self._steps, strict=True))
+        lifting_m = y - x * dy / np.maximum(dx, 1e-9)
+        lifting_m[: len(before[0])] = np.inf
+        return last, np.concatenate(before), lifting_m, [x, y, run_m]
 
     def hidden_below_m(self, lift_m: Floats) -> Floats:
         """How far each receiver must rise to see a point that is `lift_m` above its source."""
@@ -105,20 +125,22 @@ class Strings:
 
     def detours(self, rise_m: float = 0.0, ray: Ints | None = None) -> Detours:
         """With the receivers `rise_m` higher, for those `ray`s, which must still bend."""
-        last_x, last_y, run_m = self._last
-        if rise_m:
-            last_x, last_y, run_m = np.zeros((3, len(run_m)))
-            for (bent, x, y, so_far_m), slope in zip(self._bends, self._slopes, strict=True):
-                held = np.flatnonzero(y - x * slope > rise_m)
-                own = bent.take(held)
-                last_x[own], last_y[own] = x.take(held), y.take(held)
-                run_m[own] = so_far_m.take(held)
         ray = np.flatnonzero(self._first_m) if ray is None else ray
+        if rise_m and ray.size:
+            last, before, lifting_m, bends = self._chain
+            held = last.take(ray)
+            loose = np.flatnonzero(lifting_m.take(held) <= rise_m)
+            while loose.size:
+                held[loose] = earlier = before.take(held.take(loose))
+                loose = loose.take(np.flatnonzero(lifting_m.take(earlier) <= rise_m))
+            last_x, last_y, run_m = (each.take(held) for each in bends)
+        else:
+            last_x, last_y, run_m = (each.take(ray) for each in self._last)
         from_last_m, direct_m = (
-            np.sqrt(x.take(ray) ** 2 + (y.take(ray) - rise_m) ** 2)
-            for x, y in ((last_x, last_y), self._source)
+            np.sqrt(x * x + (y - rise_m) ** 2)
+            for x, y in ((last_x, last_y), (each.take(ray) for each in self._source))
         )
-        return Detours(ray, self._first_m.take(ray), run_m.take(ray), from_last_m, direct_m)
+        return Detours(ray, self._first_m.take(ray), run_m, from_last_m, direct_m)
 
 
 def taut(ray: Ints, edges: tuple[Floats, Floats], source: tuple[Floats, Floats]) -> Strings:

@@ -141,8 +141,9 @@ def crossings(walls: Walls, x: Floats, y: Floats, rays: Rays) -> tuple[Ints, Int
     seen = np.append(seen, seen[twice])
 
     count, wall = stop - first, seen - seen // len(walls.x) * len(walls.x)
-    each = np.repeat(np.arange(len(seen)), count)
-    at = (stop - np.cumsum(count)).take(each)
+    so_far = np.cumsum(count)
+    each = np.cumsum(np.bincount(so_far)[:-1])  # each wall's number, `count` times
+    at = (stop - so_far).take(each)
     at += np.arange(len(at))
     # Cramer's rule. A wall in line with the receiver hides nothing.
     run_x, run_y = (run.astype(np.float32).take(wall) for run in walls.run)

@@ -74,6 +74,9 @@ def test_parallel_tracks_of_openstreetmap_share_the_lines_trains(run):
     found = run(text, tracks=[(way, {"id": f"way/{n}"}) for n, way in enumerate(ways)])
     expected = run(text, tracks=[(way, {"share": share}) for way, share in by_hand])
     assert levels(found) == pytest.approx(levels(expected), abs=0.011)
+    whole_db = expected["sources"][1]["LAeq"]["day"]
+    shared_db = [source["LAeq"]["day"] - whole_db for source in found["sources"]]
+    assert shared_db == pytest.approx(10 * np.log10([0.75, 0.5, 0.5, 1]), abs=0.011)
     assert "those beside them: 3 " in " ".join(found["warnings"])
 
 
@@ -259,5 +262,5 @@ def test_genevas_tunnels_are_silent_and_its_geopackage_is_read(cli, field_data, 
     (tmp_path / "s.toml").write_text(text + "area = [6.126, 46.2058, 6.127, 46.2062]\nstep = 30")
     result = cli.json("predict", "map", tmp_path / "s.toml")
     # 91 ways, of which 22 are in tunnels and 16 are service tracks.
-    assert len({source["name"] for source in result["sources"]}) == 53
+    assert len(result["sources"]) == 53
     assert max(floor["floor"] for floor in result["Lden"]["floors"]) >= 2
