@@ -17,7 +17,7 @@ from station.store.asking import ask_to_change_site
 from station.store.changes import ChangeKind, login_name, note_change
 from station.store.database import Store
 from station.store.merging import Merge
-from station.store.requests import RequestKind, is_allowed, is_copy
+from station.store.requests import MIRRORED, RequestKind, is_allowed, is_copy, not_allowed
 from station.store.shelf import Departure, unshelve
 from station.store.site import (
     ZONE_IS_BORROWED,
@@ -125,6 +125,11 @@ def amend(
     """Correct the site's settings of these units, or with None of all. No level changes."""
     with changing(database) as store, store.transaction():
         own = {key: value for key, value in settings.items() if key in SiteSettings.model_fields}
+        if store.setting(MIRRORED):  # it would lose whatever its station has not taken
+            if unit_ids is not None or len(own) < len(settings):
+                raise InputError.saying("This can be changed only at the station.")
+            if not is_allowed(store, RequestKind.SITE):
+                raise InputError(not_allowed(RequestKind.SITE))
         if is_copy(store) and unit_ids is None and own:
             ask_to_change_site(store, own, all_data=True, author=author, reason=reason)
             if is_allowed(store, RequestKind.SITE):  # its station will make the change and log it

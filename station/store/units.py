@@ -197,10 +197,13 @@ def _earlier_units(store: Store) -> list[Unit]:
     units: list[Unit] = []
     for use, start_us, next_us in zip(uses, starts_us, [*starts_us[1:], 2**62], strict=True):
         end_us = store.value(
-            "SELECT coalesce((SELECT time_us + duration_us FROM intervals"
-            "  WHERE time_us >= ?1 AND time_us < ?2 ORDER BY time_us DESC),"
-            " (SELECT min(time_us + ?3, ?2) FROM minutes"
-            "  WHERE time_us > ?1 - ?3 AND time_us < ?2 ORDER BY time_us DESC))",
+            # In a copy, the fetched seconds may end long before the minutes do.
+            "SELECT CASE WHEN fine_us IS NULL OR fine_us <= minute_us THEN min(minute_us + ?3, ?2)"
+            " ELSE fine_us END FROM (SELECT (SELECT time_us + duration_us FROM intervals"
+            "  WHERE time_us >= ?1 AND time_us < ?2 ORDER BY time_us DESC) AS fine_us,"
+            " (SELECT max(time_us) FROM minutes WHERE time_us > ?1 - ?3 AND time_us < ?2"
+            "  AND (time_us + ?3 <= ?2 OR NOT EXISTS (SELECT 1 FROM intervals"
+            "   WHERE time_us >= ?1 AND time_us < ?2))) AS minute_us)",
             *(start_us, next_us, MINUTE_US),
         )
         if end_us is not None:

@@ -1,6 +1,6 @@
 """The overview and a year's report from PostgreSQL, with 10,000 simulated stations registered.
 
-python -m tests.benchmarks.bench_city [--stations 10000] [--years 4] [--hours 12] [--url URL]
+python -m tests.benchmarks.bench_city [--stations 10000] [--years 4] [--hours 24] [--url URL]
 
 One station's year goes through the collector's own code. SQL then copies it to `--years` stations,
 and its last `--hours` to all the others. Times are of the wall clock and of this process.
@@ -19,10 +19,10 @@ from click.testing import CliRunner
 from starlette.testclient import TestClient
 
 from station.cli import station
-from station.collector.daily import notice
 from station.collector.postgres import City, Postgres
 from station.collector.sink import Delivery
 from station.core.language import Language
+from station.documents.daily import collector_notice
 from station.mqtt.payloads import encode
 from station.mqtt.records import parse_record
 from station.store import outbox
@@ -35,6 +35,7 @@ from tests.support.network import all_messages, new_station
 from tests.support.postgres import PostgresServer, query
 
 OVERVIEW_GOAL_S = 1.0
+SAMPLE = 100
 TODAY = datetime.now(UTC).replace(hour=7, minute=0, second=0, microsecond=0) - timedelta(days=1)
 SITE = {"source": "rail", "distance": 25, "territory": "dwellings"}
 MINUTE = (
@@ -61,6 +62,7 @@ def deliver(sink, model, first_seq):
 def multiply(url, options):
     first = f"CASE WHEN n < {options.years} THEN '-infinity' ELSE timestamptz '{TODAY}'"
     first += f" - interval '{options.hours} h' END"
+    name = "'s' || lpad(n::text, 5, '0')"
     others = f"generate_series(1, {options.stations - 1}) n"
     query(
         url,
@@ -68,15 +70,15 @@ def multiply(url, options):
         UPDATE noise.stations SET last_minute = now();
         INSERT INTO noise.stations (station, name, latitude, longitude, timezone, ledger, arrival,
             last_minute)
-        SELECT 's' || n, 'Point ' || n, 55.5 + n % 100 / 200.0, 37.3 + n / 15000.0, timezone,
+        SELECT {name}, 'Point ' || n, 55.5 + n % 100 / 200.0, 37.3 + n / 15000.0, timezone,
             ledger, arrival, last_minute FROM noise.stations, {others};
-        INSERT INTO noise.records SELECT 's' || n, r.* FROM {others}, LATERAL (
+        INSERT INTO noise.records SELECT {name}, r.* FROM {others}, LATERAL (
             SELECT kind, key, epoch, seq, time, payload, arrival, first_arrival FROM noise.records
             WHERE (station, kind) = ('s0', 'site')
             UNION ALL SELECT kind, key, epoch, seq, time, payload, arrival, first_arrival
             FROM noise.records WHERE (station, kind) = ('s0', 'event') AND time >= {first} OFFSET 0
         ) r;
-        INSERT INTO noise.minutes (station, {MINUTE}) SELECT 's' || n, m.* FROM {others}, LATERAL (
+        INSERT INTO noise.minutes (station, {MINUTE}) SELECT {name}, m.* FROM {others}, LATERAL (
             SELECT {MINUTE} FROM noise.minutes WHERE station = 's0' AND time >= {first} OFFSET 0
         ) m;
         """,
@@ -97,7 +99,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, default=10_000)
     parser.add_argument("--years", type=int, default=4, help="stations that have a whole year")
-    parser.add_argument("--hours", type=int, default=12, help="that each of the others has")
+    parser.add_argument("--hours", type=int, default=24, help="that each of the others has")
     parser.add_argument("--url", help="an empty database to fill, in place of a temporary one")
     options = parser.parse_args()
     with ExitStack() as stack:
@@ -133,20 +135,33 @@ def main():
         with timed("a year of noise.daily"):
             query(url, "SELECT * FROM noise.daily WHERE station = 's0'")
 
+        names, day = list(city.stations()), (TODAY - timedelta(days=1)).date()
+        with timed(f"the daily notice of the last {SAMPLE} stations, with no mirrors"):
+            collector_notice(names[-SAMPLE:], city.passing_mirror, day, Language("en"))
+        print(f"one of their mirrors: {city.mirror(names[-1]).stat().st_size / 1e6:.2f} MB")
+        with timed("the same with their mirrors"):
+            collector_notice(names[-SAMPLE:], city.passing_mirror, day, Language("en"))
+
         catalog = CityCatalog(city)
         client = TestClient(create_dashboard(catalog, Access()), "http://localhost")
         print(f"a station's live view: {median_s(client, '/api/stations/s0/live'):.3f} s")
-        print(f"the alerts: {median_s(client, '/api/alerts'):.3f} s")
         with timed("the first overview"):
             client.get("/api/stations")
         overview_s = median_s(client, "/api/stations")
         print(f"the overview, while verdicts are made: {overview_s:.2f} s (goal {OVERVIEW_GOAL_S})")
-        with timed("the verdicts of all stations, the first time"):
-            while client.get("/api/stations").json()["pending"]:
-                time.sleep(10)
+
+        def judged():
+            time.sleep(5)
+            return options.stations - client.get("/api/stations").json()["pending"]
+
+        while (before := judged()) < min(options.years + 1, options.stations):
+            pass
+        with timed("further verdicts"):
+            time.sleep(55)
+            print(f"{judged() - before} more stations were judged")
+        # The round is not waited for: one station's results stand in for those that are to come.
+        catalog._briefs |= dict.fromkeys(names, catalog._briefs["s0"])
         print(f"the overview with all verdicts: {median_s(client, '/api/stations'):.2f} s")
-        with timed("the daily notice"):
-            notice(url, (TODAY - timedelta(days=1)).date(), Language("en"), folder)
     return int(overview_s > OVERVIEW_GOAL_S)
 
 

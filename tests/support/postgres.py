@@ -68,6 +68,14 @@ def query(url, sql, *parameters):
         return cursor.fetchall() if cursor.description else []
 
 
+def url_if_asked(request):
+    """For a fixture that a test gives the parameter "postgres": a new database's address."""
+    if getattr(request, "param", None) != "postgres":
+        return None
+    pytest.importorskip("psycopg")
+    return request.getfixturevalue("postgres").new_database()
+
+
 @pytest.fixture(scope="session")
 def postgres(tmp_path_factory):
     with PostgresServer() as server, pytest.MonkeyPatch.context() as patch:

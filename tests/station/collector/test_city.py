@@ -182,6 +182,8 @@ def test_each_view_of_the_dashboard_and_the_daily_notice_equal_a_folders(history
         answers = [c.get(f"/api/stations/north{route}").raise_for_status() for c in (ours, theirs)]
         found = differences(*(answer.json() for answer in answers))
         assert {place for place, *_ in found} <= {"/now", "/state"}, (route, found)
+    (run,) = ours.get("/api/stations/north/imports").json()["imports"]
+    assert run["end"] == ours.get("/api/stations/north").json()["last_data"]
     found = differences(*(judged(client)["stations"][0] for client in (ours, theirs)))
     assert {place for place, *_ in found} <= {"/as_of", "/state"}
     for client in (ours, theirs):  # the raising came after the clearing
@@ -243,6 +245,10 @@ def test_a_decision_outlives_its_mirror_and_counts_for_other_readers(url, tmp_pa
         cli("correct", event.id, "--db", f"{url}/north", "--kind", "vehicle")
         choices = "/api/stations/north/report-choices"
         client_of(CityCatalog(pair.city)).post(choices, json={"first_row": True})
+        point = client_of(CityCatalog(pair.city)).post(
+            "/api/stations/north/point", json={"distance": 40, "timezone": "UTC"}
+        )
+        assert (point.status_code, "mqtt.accept" in point.text) == (400, True)
         shutil.rmtree(pair.city.folder)
 
         found = cli.json("analyze", f"{url}/north")

@@ -180,6 +180,13 @@ def test_status_and_live_values_are_kept_for_the_dashboard(network):
     assert (seen.status, seen.live["LAeq"]) == ("online", 61.5)
 
 
+def test_a_minute_from_a_clock_that_ran_ahead_does_not_keep_a_station_fresh(network):
+    _, sender, folder = network
+    sender.send("noise/ahead/minute", minute(0, time="2099-01-01T00:00:00Z"))
+    seen = wait_until(lambda: read_presence(folder).get("ahead"))
+    assert seen.last_minute_s <= datetime.now(UTC).timestamp()
+
+
 def test_a_second_collector_in_one_folder_is_refused(network, cli):
     broker, _, folder = network
     assert "another collector" in cli.refusal("collect", "--url", broker.url, "--dir", folder)

@@ -50,9 +50,9 @@ def unchanging(tmp_path_factory):
     yield from with_two_trains(tmp_path_factory.mktemp("unchanging"))
 
 
-def with_two_trains(tmp_path):
+def with_two_trains(tmp_path, url=None):
     site = {"source": "rail", "territory": "dwellings"}
-    with Pair(tmp_path, accept=EVERYTHING, site=site, alerts=[{"limit": 70}]) as joined:
+    with Pair(tmp_path, url, accept=EVERYTHING, site=site, alerts=[{"limit": 70}]) as joined:
         add_levels(joined.station, START_S, [50] * 600, step_s=1)
         add_events(joined.station, [train(START_S + 100), train(START_S + 300)])
         joined.settle()

@@ -17,7 +17,7 @@ from station.store.site import read_site
 from tests.support.browser import browser, page  # noqa: F401
 from tests.support.mailbox import Webhook
 from tests.support.network import Dashboard, collector
-from tests.support.postgres import postgres  # noqa: F401
+from tests.support.postgres import postgres, url_if_asked  # noqa: F401
 from tests.support.remote import EVERYTHING, differences
 from tests.support.schemas import check_payload
 from tests.support.services import wait_until
@@ -62,11 +62,9 @@ def hook():
 @pytest.fixture
 def target(request, tmp_path):
     """The option that names where the collector stores, and the station there as --db takes it."""
-    if getattr(request, "param", "folder") == "folder":
-        return ("--dir", tmp_path / "central"), tmp_path / "central" / "north.db"
-    pytest.importorskip("psycopg")
-    url = request.getfixturevalue("postgres").new_database()
-    return ("--postgres", url), f"{url}/north"
+    if url := url_if_asked(request):
+        return ("--postgres", url), f"{url}/north"
+    return ("--dir", tmp_path / "central"), tmp_path / "central" / "north.db"
 
 
 @pytest.fixture
