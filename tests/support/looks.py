@@ -17,7 +17,15 @@ _FAULTS = """() => {
   const takesKeys = "a[href], button, input, select, textarea, summary, label, [tabindex]";
   const overflows = (e) => e.scrollWidth > e.clientWidth + 1 && !e.matches("input, select");
   const told = (what, elements) => elements.map((e) => `${what}: ${e.outerHTML.slice(0, 120)}`);
+  const breaksAWord = (e) => [...e.childNodes].some((node) => node.nodeType === Node.TEXT_NODE
+    && [...node.data.matchAll(/(?<!\\p{L})\\p{L}{2,16}(?!\\p{L})/gu)].some((word) => {
+      const range = new Range();
+      range.setStart(node, word.index);
+      range.setEnd(node, word.index + word[0].length);
+      return new Set([...range.getClientRects()].map((box) => box.top)).size > 1;
+    }));
   return [
+    ...told("a word is broken", all.filter(breaksAWord)),
     ...(document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : []),
     ...told("cut off", all.filter((e) => overflows(e) && !e.matches("[tabindex]")
       && (e.matches("button") || getComputedStyle(e).overflowX !== "visible"))),

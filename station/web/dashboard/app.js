@@ -12,6 +12,7 @@ import { NO_ZONE_NOTE } from "./words.js";
 
 const main = document.querySelector("main");
 const trouble = h("div", { class: "notice bad trouble", role: "alert", hidden: true });
+const waiting = h("progress", { class: "waiting", "aria-label": t("Working…"), hidden: true });
 const menu = h("nav", { class: "menu grow", "aria-label": t("Sections") });
 let server;
 let current;
@@ -68,7 +69,7 @@ function heading(station, view) {
       h("div", { class: "toolbar" },
         h("h1", null, station.name ?? station.id), state,
         station.simulated && badge(t("Simulated data"), "warn")),
-      h("p", { class: "muted" }, [station.name && station.name !== station.id && station.id, station.address, station.timezone].filter(Boolean).join(" · "))),
+      h("p", { class: "muted" }, [station.name && station.name !== station.id && !station.is_job && station.id, station.address, station.last_data && station.timezone].filter(Boolean).join(" · "))),
     station.last_data && !station.timezone_known && h("p", { class: "notice warn" }, NO_ZONE_NOTE),
     station.missing_records > 0 && h("p", { class: "notice warn" },
       t("Records that have yet to come from the station: {count}. Results may change.", { count: station.missing_records })),
@@ -99,7 +100,11 @@ async function open(visit) {
     return server.jobs ? showJobs(root, visit, server) : showOverview(root, visit, server);
   }
   const api = `/api/stations/${encodeURIComponent(id)}`;
-  const station = { ...(await get(api)), api, readOnly: server.read_only, isAlone: Boolean(server.station) };
+  const described = await get(api).catch((error) => {
+    if (!visit.over) fill(main); // or the last job would pass for this one
+    throw error;
+  });
+  const station = { ...described, api, readOnly: server.read_only, isAlone: Boolean(server.station) };
   if (visit.over) return undefined;
   const stopped = station.last_data && ["offline", "stopped"].includes(station.state);
   const usual = station.is_job ? (station.last_date ? "reports" : "data") : stopped ? "history" : "live";
@@ -113,16 +118,20 @@ async function route(event) {
   current?.leave();
   const visit = (current = new Visit());
   trouble.hidden = true;
+  const slow = setTimeout(() => { if (!visit.over) waiting.hidden = false; }, 400);
+  waiting.hidden = true;
   try {
     await open(visit);
     // The link that was followed is gone, and the keyboard would start again from the top.
-    if (!visit.over && document.activeElement === document.body && event) main.querySelector(".tabs [aria-current]")?.focus({ preventScroll: true });
+    if (!visit.over && document.activeElement.matches("body, .tabs a") && event) main.querySelector(".tabs [aria-current]")?.focus({ preventScroll: true });
   } catch (error) {
     if (!visit.over) showTrouble(error);
   }
+  clearTimeout(slow);
+  if (!visit.over) waiting.hidden = true;
 }
 
 document.querySelector(".topbar").append(menu, languageSwitch());
-main.before(trouble, alertBanner);
+main.before(waiting, trouble, alertBanner);
 addEventListener("hashchange", route);
 route();

@@ -78,7 +78,8 @@ export class Batch {
   }
 
   discard() {
-    if (this.#path) post(this.#path, {}, "DELETE").catch(() => {});
+    // With keepalive it is also sent from a page that is closing.
+    if (this.#path) fetch(this.#path, { method: "DELETE", headers: { "Content-Type": "application/json" }, body: "{}", keepalive: true }).catch(() => {});
     this.forget();
   }
 

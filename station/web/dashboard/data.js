@@ -89,5 +89,5 @@ export async function showData(root, visit, station) {
   fill(root, h("div", { class: "two-sides" },
     h("div", { class: "stack" }, importsCard(visit, station, imports, takesFiles),
       logs.length > 0 && await checksCard(station, logs, offers, !takesFiles), station.last_data && downloadsCard(station)),
-    pointCard(station, offers, !takesFiles)));
+    (station.last_data || !station.is_job) && pointCard(station, offers, !takesFiles)));
 }

@@ -47,7 +47,7 @@ function instrumentFacts(instrument) {
     [t("Model"), instrument.model],
     [t("Serial number"), instrument.serial_number],
     [t("Class"), instrument.accuracy_class ?? t("none stated: indicative")],
-    [t("Driver"), instrument.driver],
+    [t("Driver"), instrument.driver === "file" ? null : instrument.driver],
     [t("Device or file"), instrument.origin],
     [t("Full scale"), amount(instrument.full_scale_db, 2, DB)],
     [inContext("version", "Software"), instrument.software_version],
@@ -59,7 +59,7 @@ function calibrationResult({ passed, adjusted }) {
   return adjusted ? badge(t("failed, adjusted"), "warn") : badge(t("failed"), "bad");
 }
 
-function lists({ calibrations, alerts, gaps }, zone) {
+function lists({ calibrations, alerts, gaps }, { timezone: zone, is_job: isJob }) {
   const when = (name) => ({ label: t("Time"), cell: (row) => formatTime(row[name], zone) });
   const level = (label, name, more = "") => ({ label: `${label}, ${DB}`, class: `number ${more}`, cell: (row) => number(row[name], 2) });
   const listed = (title, rows, none, columns) => card(title, rows.length ? table(columns, rows) : empty(none));
@@ -73,7 +73,8 @@ function lists({ calibrations, alerts, gaps }, zone) {
       { label: t("Result"), cell: calibrationResult },
       { label: t("Operator"), class: "wide-only free-text", cell: (row) => row.operator },
     ]),
-    h("div", { class: "grid" },
+    // Only a running station records these.
+    !isJob && h("div", { class: "grid" },
       listed(t("Alerts"), alerts, t("No alerts."), [
         when("time"),
         { class: "free-text", cell: (alert) => [badge(word(alert.state), alert.active ? "bad" : "good"), " ", alert.message || alert.name] },
@@ -87,15 +88,15 @@ function lists({ calibrations, alerts, gaps }, zone) {
 }
 
 export function showHealth(root, visit, station) {
-  visit.every(10, async () => {
+  return visit.every(10, async () => {
     const report = await get(`${station.api}/health`);
     const { health } = report;
     station.showState(report.state);
     fill(root,
       health?.problems && h("p", { class: `notice ${health.state === "fault" ? "bad" : "warn"}` }, health.problems),
       h("div", { class: "grid" },
-        card(t("Station"), healthFacts(report, station.timezone)),
+        !station.is_job && card(t("Station"), healthFacts(report, station.timezone)),
         card(t("Instrument"), instrumentFacts(report.instrument))),
-      lists(report, station.timezone));
+      lists(report, station));
   });
 }

@@ -137,7 +137,7 @@ export async function showHistory(root, visit, station, parameters) {
           mover("‹", t("Earlier"), -0.5, -0.5), mover("−", t("Zoom out"), -1, 1),
           mover("+", t("Zoom in"), 1 / 3, -1 / 3), mover("›", t("Later"), 0.5, 0.5)),
         range, h("span", { class: "grow" }), !station.readOnly && excluding),
-      h("div", { class: "toolbar" }, h("div", { class: "grow" }, hint), drawings), chartBox, periodBox, legend),
+      h("div", { class: "toolbar" }, h("div", { class: "grow", style: { flexBasis: "14em" } }, hint), drawings), chartBox, periodBox, legend),
     h("div", { class: "grid" }, card(t("Levels of the span"), summaryBox), spectrumCard),
     exclusions);
   const chart = visit.keep(timeChart(chartBox, { series: SERIES, zone, height: innerWidth < 640 ? 260 : 340, onSelect }));

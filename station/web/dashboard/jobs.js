@@ -19,9 +19,9 @@ const jobTable = (jobs, server) => table([
       h("div", { class: "muted" }, job.error ?? job.verdict_error ?? job.address)]),
   },
   { label: t("Data until"), class: "wide-only nowrap", cell: (job) => formatTime(job.last_data, undefined, "date") },
-  { label: BY_RATING, cell: (job) => verdict(job.conclusion) },
+  { label: BY_RATING, class: "own-line", cell: (job) => verdict(job.conclusion) },
   { label: t("Excess"), class: "wide-only", cell: (job) => excessBadge(job.excess, job.verdict) ?? "–" },
-  { label: BY_NORM, cell: (job) => verdict(job.sanitary) },
+  { label: BY_NORM, class: "own-line", cell: (job) => verdict(job.sanitary) },
 ], jobs);
 
 const firstSteps = () => h("div", { class: "grid" },

@@ -16,7 +16,7 @@ const toneOf = (station) => (isOver(station) ? "bad" : station.verdict ? "good" 
 const needsAttention = (station, server) => station.state !== "ok" && !(server.jobs && station.state === "stopped");
 
 export const stationKeys = () => [
-  key("dot bad", t("Above the limit")), key("dot good", t("Within it")),
+  key("dot bad", t("Above the limit")), key("dot good", t("Within the limit")),
   key("dot", t("No verdict")), key("dot hollow", t("Needs attention"))];
 
 function addBaseMap(L, map, tiles) {
@@ -91,7 +91,7 @@ export async function stationMap(element, visit, server) {
       map.invalidateSize();
       if (!bounds.isValid()) return;
       isPlacedYet = true;
-      map.fitBounds(bounds, { padding: [40, 34], maxZoom: CLOSEST_FIT, animate: false });
+      map.fitBounds(bounds, { padding: [Math.min(90, element.clientWidth / 4), 40], maxZoom: CLOSEST_FIT, animate: false });
     },
   };
 }

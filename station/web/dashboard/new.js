@@ -40,15 +40,19 @@ export async function showNew(root, visit, server, parameters) {
   const jobId = parameters.job ?? server.station;
   const [offers, job, { stations }] = await Promise.all([
     get("/api/offers"), jobId && get(`/api/stations/${encodeURIComponent(jobId)}`), get("/api/stations")]);
+  // With its last import a job loses its point, which the next files must bring again.
+  const isBlank = !job || (job.is_job && !job.last_data);
+  const undone = job && isBlank ? (await get(`/api/stations/${encodeURIComponent(jobId)}/imports`)).imports.at(-1) : null;
   if (visit.over) return;
   const meters = offers.instruments.filter(({ kind }) => kind === "meter");
-  const { last } = offers;
+  const { timezone: undoneZone, id: _, ...undoneSite } = undone?.site ?? {};
+  const last = undone ? { ...offers.last, site: undoneSite, timezone: undoneZone } : offers.last;
   const remembered = last.instrument ?? meters.find((meter) => meter.default) ?? {};
   const batch = new Batch();
   const [reading, storing] = [progressBar(), progressBar()];
   const clock = new Form({ timezone: (job?.timezone_known ? job.timezone : last.timezone) ?? browserZone() }, { onChange: read });
   const point = new Form({ site: { ...last.site }, instrument: {}, clips: true }, { onChange: (path) => { instrumentTyped ||= /^(instrument|listed)/.test(path); } });
-  const boxes = Object.fromEntries(["refusals", "questions", "totals", "zone", "files", "assumed"].map((name) => [name, h("div", { class: "stack" })]));
+  const boxes = Object.fromEntries(["refusals", "questions", "totals", "zone", "files", "assumed"].map((name) => [name, h("div", { class: `stack ${name}` })]));
   const chartBox = h("div", { id: "preview", role: "img", "aria-label": t("Chart of the levels that were read") });
   let chart;
   let latestReading;
@@ -125,7 +129,7 @@ export async function showNew(root, visit, server, parameters) {
   /** A database describes its own point, which the last job's must not replace. True if the zone has changed. */
   function takeOwnSite() {
     const file = found.files.find((each) => each.site);
-    if (job || !file || describedBy === file.names[0]) return false;
+    if (!isBlank || !file || describedBy === file.names[0]) return false;
     describedBy = file.names[0];
     const { timezone, ...site } = file.site;
     point.values.site = site;
@@ -142,7 +146,7 @@ export async function showNew(root, visit, server, parameters) {
     if (takeOwnSite()) return read();
     drawQuestions(zone);
     fill(boxes.totals, overlapNotice(found), totals(found, zone));
-    const remove = (names) => batch.remove(names).then(read, (error) => toast(error.message, "bad"));
+    const remove = (names) => batch.remove(names).then(read).then(() => root.querySelector(".file button, .drop button")?.focus(), (error) => toast(error.message, "bad"));
     fill(boxes.files, found.files.map((file) => fileEntry(file, zone, found.files.length === 1, remove)));
     const own = found.files.map((file) => file.own_offset_s).find((offset) => offset != null);
     fill(boxes.zone, own != null && h("div", { class: "notice warn toolbar" },
@@ -157,7 +161,7 @@ export async function showNew(root, visit, server, parameters) {
       const instrument = instrumentFor(found.files.map((file) => file.instrument).find((each) => each.model || each.serial_number), remembered, meters);
       ["model", "serial_number", "accuracy_class"].forEach((key) => point.put(`instrument.${key}`, instrument[key]));
     }
-    if (!job) point.element.elements["site.name"].placeholder = fileStem();
+    if (isBlank) point.element.elements["site.name"].placeholder = fileStem();
     return work.prepend(boxes.refusals);
   }
 
@@ -175,14 +179,18 @@ export async function showNew(root, visit, server, parameters) {
     const several = new Set(found.files.map((file) => file.instrument.serial_number).filter(Boolean)).size > 1;
     const body = {
       timezone: clock.values.timezone, clips: point.values.clips, instrument: several && !instrumentTyped ? {} : instrument,
-      ...(target ? { job: target.id, replace: Boolean(replace) } : { site }),
+      ...(target && { job: target.id, replace: Boolean(replace) }), ...(isBlank && !point.values.joining && { site }),
     };
     trials.abort();
-    const done = await storing.during(t("Storing and measuring…"), (advance, signal) => batch.run("import", body, advance, signal));
+    const done = await storing.during(t("Storing and measuring…"), (advance, signal) => batch.run("import", body, advance, signal)).catch((error) => {
+      if (visit.over) toast(error.message, "bad"); // nobody sees the form any more
+      throw error;
+    });
     batch.forget();
     const known = found.files.flatMap((file) => file.warnings);
     leaveWarnings(done.job, [...done.warnings.filter((text) => !known.includes(text)), ...(done.new ? [] : [t("This data was stored before, so nothing has changed.")])]);
-    if (!visit.over) location.hash = link({ id: done.job }, "reports");
+    if (visit.over) toast(t("The files are stored in {name}.", { name: done.job }));
+    else location.hash = link({ id: done.job }, "reports");
   }
 
   /** Another name is another point, which does not stand at the last one's address. */
@@ -213,11 +221,11 @@ export async function showNew(root, visit, server, parameters) {
   }
 
   const replaceTick = () => point.tick("replace", t("Replace an earlier import of the same file or time"));
-  const asLastTime = h("p", { class: "notice warn", hidden: Boolean(job) || !last.site }, t("Filled in as last time. Check that it still holds."));
+  const asLastTime = h("p", { class: "notice warn", hidden: !isBlank || !last.site }, t("Filled in as last time. Check that it still holds."));
   const clips = point.tick("clips", t("Keep the sound of events, to hear them in the review"), { hint: t("It is kept beside the job, and can hold speech.") });
   clips.hidden = true;
   const joining = h("div", { class: "stack" });
-  const described = h("div", { class: "stack" }, !job && pointFields(point, "site.", offers, { name: { onChange: leaveLastPlace } }));
+  const described = h("div", { class: "stack" }, isBlank && pointFields(point, "site.", offers, { name: { onChange: leaveLastPlace } }));
   const title = h("h1", null, job ? t("Add files to {name}", { name: job.name ?? job.id }) : t("New job"));
   const zoneOfDrops = dropZone(visit, offers, add);
   const more = filePicker(t("Add files"), add, { class: "small" });
@@ -227,20 +235,22 @@ export async function showNew(root, visit, server, parameters) {
       reading.element, boxes.questions, boxes.totals, chartBox,
       clock.build(fields(zoneField(clock, "timezone", { hint: t("Of the meter's clock. Day, evening and night follow it.") }))),
       boxes.zone, boxes.files, boxes.assumed),
-    card(job ? t("Instrument") : t("Point and instrument"),
+    card(isBlank ? t("Point and instrument") : t("Instrument"),
       asLastTime,
       point.build([
         described, instrumentFields(point, meters), clips, joining,
-        job && replaceTick(),
+        !isBlank && replaceTick(),
         storing.element,
       ], t("Store and get the conclusion"), store)));
 
+  const discard = () => point.busy || batch.discard();
   visit.signal.addEventListener("abort", () => {
     trials.abort();
     reading.cancel();
     chart?.destroy();
-    if (!point.busy) batch.discard();
+    discard();
   });
+  addEventListener("pagehide", discard, { signal: visit.signal });
   // The files would have to be dropped again, and the end of an import would not be seen.
   addEventListener("beforeunload", (event) => { if (batch.started && work.isConnected) event.preventDefault(); }, { signal: visit.signal });
   offerJoining();

@@ -48,9 +48,9 @@ function stationTable(stations, now) {
     { label: t("Now, dBA"), class: "number wide-only", cell: (station) => number(station.LAeq) },
     { label: quantity("Lden"), class: "number wide-only", cell: (station) => h("b", null, number(station.Lden)) },
     { label: t("Coverage"), class: "number wide-only", cell: (station) => percent(station.coverage) },
-    { label: BY_RATING, cell: (station) => [station.conclusion ? verdictBadge(station.conclusion) : "–", resultsAge(station)] },
+    { label: BY_RATING, class: "own-line", cell: (station) => [station.conclusion ? verdictBadge(station.conclusion) : "–", resultsAge(station)] },
     { label: t("Excess"), class: "number wide-only", cell: (station) => excessBadge(station.excess, station.verdict) ?? "–" },
-    { label: BY_NORM, cell: sanitaryCell },
+    { label: BY_NORM, class: "own-line", cell: sanitaryCell },
   ], stations);
 }
 

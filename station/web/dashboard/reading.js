@@ -45,7 +45,7 @@ export function totals(found, zone) {
   const end = (label, time) => stat(label, formatTime(time, zone, span[1] - span[0] < 3600 ? "seconds" : "clock"), formatTime(time, zone, "date"));
   return span && h("div", { class: "stats" },
     end(t("Start"), span[0]), end(t("End"), span[1]),
-    found.duration_s > 0 && !found.audio_cut_s && stat(t("Measured"), exactDuration(found.duration_s),
+    found.duration_s > 0 && !found.audio_cut_s && !overlapNotice(found) && stat(t("Measured"), exactDuration(found.duration_s),
       t("{share} of the time", { share: percent(Math.min(Math.round(found.duration_s) / Math.round(span[1] - span[0]), 1)) })),
     found.LAeq != null && stat(quantity("LAeq"), number(found.LAeq),
       found.audio_cut_s ? t("of the first {duration} of sound", { duration: formatDuration(found.audio_cut_s) }) : DBA,
@@ -126,6 +126,7 @@ export function questionEntry({ question, files, chosen, needed }, { zone, sever
   const shared = files.length > 1 && question.option !== "--timezone";
   const ways = [
     buttons.length ? h("div", { class: "options" }, buttons) : typedAnswer(question, chosen, answer, key()),
+    question.option === "--full-scale" && h("p", { class: "muted" }, t("To find it, drop a recording of nothing but a 1 kHz calibrator, made with the same gain, and answer 100. The full scale is then 100 plus the calibrator's level, less the LAeq shown.")),
     (shared || chosen) && h("div", { class: "toolbar" },
       shared && small(t("Answer for each file separately"), askApart), chosen && small(t("Take the answer back"), () => answer()))];
   const title = [question.text, several && [" ", h("span", { class: "muted" }, namesOf(files))]];

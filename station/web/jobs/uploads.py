@@ -1,5 +1,6 @@
 """Files on their way in. Those dropped together share a folder, as the parts of a take must."""
 
+import filecmp
 import re
 import secrets
 import shutil
@@ -77,7 +78,15 @@ class Uploads:
                 await run_in_threadpool(file.write, chunk)
             if file.tell() != size:
                 raise InputError.saying("{} did not arrive whole. Drop it again.", path.name)
+            file.flush()
+            await run_in_threadpool(self._refuse_a_copy, batch, draft, path.name)
         return path
+
+    def _refuse_a_copy(self, batch: str, draft: Path, name: str) -> None:
+        """Stored twice, it would stay in the results when one of the two imports is undone."""
+        for other in self.files(batch):
+            if other.stat().st_size and filecmp.cmp(draft, other, shallow=False):
+                raise InputError.saying("{} is a copy of {}, and is left out.", name, other.name)
 
     def _check_room(self, batch: str, path: Path, size: int) -> None:
         if size > MAX_FILE_GB * 10**9:

@@ -22,8 +22,14 @@ export const h = (tag, attributes, ...children) => build(document.createElement(
 export const svg = (tag, attributes, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Replace an element's children. */
-export const fill = (element, ...children) => element.replaceChildren(...nodes(children));
+/** Replace an element's children. The keyboard's place passes to the like button or link among the new ones. */
+export function fill(element, ...children) {
+  const focused = document.activeElement;
+  const alike = () => [...element.querySelectorAll(focused.tagName)].filter((each) => each.textContent === focused.textContent);
+  const at = focused?.matches("button, a") && element.contains(focused) ? alike().indexOf(focused) : -1;
+  element.replaceChildren(...nodes(children));
+  if (at >= 0) alike()[at]?.focus({ preventScroll: true });
+}
 
 export const field = (label, control) => h("label", { class: "field" }, h("span", null, label), control);
 
@@ -39,12 +45,12 @@ export const badge = (text, tone = "") => h("span", { class: `badge ${tone}` }, 
 export const stat = (label, value, ...notes) =>
   h("div", { class: "stat" }, h("span", null, label), h("strong", null, value), h("small", null, notes));
 
-/** Each column is {label, cell(row), class}; "number" aligns right and "wide-only" hides on a phone. */
+/** Each column is {label, cell(row), class}. "number" aligns right. On a phone "wide-only" hides, and "own-line" stands under the others. */
 export const table = (columns, rows) =>
   h("div", { class: "scroll" }, h("table", null,
     h("thead", null, h("tr", null, columns.map((column) => h("th", { class: column.class }, column.label)))),
     h("tbody", null, rows.map((row) =>
-      h("tr", null, columns.map((column) => h("td", { class: column.class }, column.cell(row))))))));
+      h("tr", null, columns.map((column) => h("td", { class: column.class, "data-label": column.class === "own-line" && column.label }, column.cell(row))))))));
 
 export function toast(text, tone = "") {
   document.querySelector(".toast")?.remove();

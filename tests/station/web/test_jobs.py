@@ -169,6 +169,7 @@ def test_a_name_that_windows_would_misread_is_changed(web, name, kept):
 def test_uploads_keep_to_their_limits(web, tmp_path, monkeypatch):
     batch = web.drop({"a.csv": b"1"})
     assert "already" in web.upload(batch, "a.csv", b"2").json()["error"]
+    assert "copy of a.csv" in web.upload(batch, "a (1).csv", b"1").json()["error"]
     for length, status in (("17000000000", 413), ("5", 400), ("1", 400)):
         headers = {"Content-Type": "application/octet-stream", "Content-Length": length}
         assert web.put(f"{batch}?name=b.csv", content=b"12", headers=headers).status_code == status
