@@ -26,7 +26,7 @@ from station.ingest.feeding import Feeder, Imported, ImportOptions
 from station.ingest.import_warnings import borrowed_zone, warn_of_surprises
 from station.ingest.transfer import Progress, changing, part_of, title_of, workspace
 from station.store.changes import Change, ChangeKind, login_name, note_change, put_change
-from station.store.clips import take_clips
+from station.store.clips import move_clips
 from station.store.database import Store, is_database
 from station.store.founding import can_found, found
 from station.store.instruments import read_instruments
@@ -96,8 +96,8 @@ def import_files(
         if not is_done:
             with _staging(folder) as staged, changing(database, create=True) as store:
                 job.store(store, staged, part_of(progress, _READING_SHARE, 1))
-                with suppress(OSError):  # the levels are stored, and that must not look failed
-                    take_clips(store, staged)
+        with suppress(OSError):  # the levels are stored, and that must not look failed
+            move_clips(staged.path, database)
     progress(1)
     return results
 

@@ -1,12 +1,10 @@
 """Where the audio clips of a database's events are."""
 
 import re
-import shutil
 from pathlib import Path
 
 from dsp.events import Event
 from station.store.database import Store
-from station.store.events import read_events
 
 # In a collector's copy the name comes from outside, and must not lead anywhere else.
 _NAME = re.compile(r"[0-9]{8}T[0-9]{6}\.[0-9]{3}Z\.flac")
@@ -32,12 +30,8 @@ def clip_path(store: Store, event: Event) -> Path | None:
     return place if place and place.is_file() else None
 
 
-def take_clips(store: Store, staged: Store) -> None:
-    """Move the clips of an import to the database that has taken its events."""
-    if not clip_folder(staged.path).exists():
-        return
-    for event in read_events(staged):
-        source, place = clip_path(staged, event), clip_place(store, event)
-        if source and place:
-            place.parent.mkdir(exist_ok=True)
-            shutil.move(source, place)
+def move_clips(staged: Path, database: Path) -> None:
+    """From an import's private database to the one beside it that has taken its events."""
+    for clip in list(clip_folder(staged).glob("*.flac")):
+        clip_folder(database).mkdir(exist_ok=True)
+        clip.replace(clip_folder(database) / clip.name)

@@ -23,7 +23,9 @@ from station.store.intervals import extent
 from station.web import results
 from station.web.calls import Call, StationCall, app_route, station_route
 from station.web.guard import may_write
+from station.web.remedies import for_page
 from station.web.results import Json
+from station.web.translation import stated_language
 
 _LONGEST_SPAN_S = 3700 * 86_400
 
@@ -122,9 +124,12 @@ def _revoke(call: StationCall) -> Json:
 def _health(call: StationCall) -> Json:
     status = call.status
     found = results.health_report(call.store, status.health)
+    health = found["health"] and call.translated([found["health"]], "problems")[0]
+    if health and health.get("problems") and call.workspace.jobs and stated_language(call.request):
+        health["problems"] = for_page(call.t, health["problems"])
     return found | {
         "state": status.state,
-        "health": found["health"] and call.translated([found["health"]], "problems")[0],
+        "health": health,
         "gaps": call.translated(found["gaps"], "reason"),
         "alerts": call.translated(found["alerts"], "message"),
     }

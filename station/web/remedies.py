@@ -58,6 +58,10 @@ _REMEDIES: dict[str, Message | None] = {
     "station report periods": Message("Choose the report “Day, evening, night and Lden”."),
     "station calibrate": Message("Calibrate it under Settings, Calibrator."),
     "station doctor": Message("Settings, Meter lists the devices that are plugged in."),
+    "sudo timedatectl": Message(
+        "Connect this computer to a network, or trust its clock under Settings, Meter."
+    ),
+    "station.trust_clock": Message("If it keeps good time, trust it under Settings, Meter."),
     "station init": Message("Set the meter up under Settings, Meter."),
     **dict.fromkeys(("--time-column", "--date-order", "--no-calibrator", "--allow-sampling")),
     **dict.fromkeys(("--limits", "--types", "--measurements", "--history", "--list")),

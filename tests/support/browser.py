@@ -48,7 +48,7 @@ def watched_page(browser, **options):
         yield context.new_page()
     finally:
         context.close()
-    assert not faults
+    assert not faults, faults
 
 
 @pytest.fixture(scope="module")

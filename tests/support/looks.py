@@ -46,5 +46,5 @@ def faults_of_layout(page):
 def english_in(page, *own_words):
     """`own_words` are the user's, such as the names of files."""
     text = re.sub(r"\S*[/\\]\S+", " ", page.evaluate(_WORDS))
-    words = set(re.findall(r"(?<![\w.])(?:--)?[A-Za-z]{3,}\w*", text)) - set(own_words)
+    words = set(re.findall(r"(?<![\w.])(?:--)?[A-Za-z]{3,}[A-Za-z0-9_]*", text)) - set(own_words)
     return sorted(word for word in words if not _INTERNATIONAL.fullmatch(word))

@@ -3,6 +3,7 @@
 import time
 import traceback
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from threading import Event, Thread
 from typing import Any
@@ -108,7 +109,8 @@ def judge(subject: str, driver: Driver[Any], heard: Heard) -> list[Finding]:
     if heard.audio:
         samples = heard.audio.samples[:, 0]
         level_db = to_level(np.mean(np.square(samples - samples.mean())))
-        message = f"{name}: {heard.audio.sample_rate_hz} Hz, {level_db:.1f} dB re full scale"
+        rate_hz = heard.audio.sample_rate_hz
+        message: str = Message("{}: {} Hz, {:.1f} dB re full scale", name, rate_hz, float(level_db))
         return [Finding(subject, "ok", message)]
     if weather := heard.weather:
         told = [text.format(weather[key]) for key, text in _WEATHER.items() if key in weather]
@@ -125,21 +127,34 @@ def judge(subject: str, driver: Driver[Any], heard: Heard) -> list[Finding]:
 
 def _describe(instrument: Instrument | None) -> str:
     if instrument is None:
-        return "The device"
+        return Message("The device")
     name = instrument.model or instrument.origin or instrument.driver
-    return f"{name} no. {instrument.serial_number}" if instrument.serial_number else name
+    number = instrument.serial_number
+    return Message("{} no. {}", name, number) if number else name
+
+
+def _listed(parts: list[str]) -> str:
+    """Each part can still be translated."""
+    return reduce(lambda left, right: Message("{}, {}", left, right), parts or [""])
 
 
 def _judge_levels(subject: str, heard: Heard, intervals: Intervals) -> list[Finding]:
-    levels = ", ".join(
-        f"{quantity} {energy_mean(intervals.level(quantity), intervals.duration_s):.1f} dB"
-        for quantity in EQUIVALENTS
-        if not np.isnan(intervals.level(quantity)).all()
+    levels = _listed(
+        [
+            Message(
+                "{} {:.1f} dB",
+                name,
+                float(energy_mean(intervals.level(name), intervals.duration_s)),
+            )
+            for name in EQUIVALENTS
+            if not np.isnan(intervals.level(name)).all()
+        ]
     )
     flags = int(np.bitwise_or.reduce(intervals.flags))
     accuracy_class = heard.instrument and heard.instrument.accuracy_class
-    notes = [f"class {accuracy_class}" if accuracy_class else "indicative", *flag_names(flags)]
-    message = f"{_describe(heard.instrument)}: {levels} ({', '.join(notes)})"
+    grade = Message("class {}", accuracy_class) if accuracy_class else Message("indicative")
+    notes = _listed([grade, *flag_names(flags)])
+    message = Message("{}: {} ({})", _describe(heard.instrument), levels, notes)
     if np.isnan(intervals.level("LAeq")).all():
         return [
             Finding(subject, "fault", Message("{}, but no LAeq. Select A weighting on it", message))

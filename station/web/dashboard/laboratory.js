@@ -44,10 +44,12 @@ function logoField(form, file) {
   return h("div", { class: "field wide" }, shown, input);
 }
 
+const shortened = (text) => (text.length > 90 ? `${text.slice(0, 90).replace(/\s\S*$/, "")}…` : text);
+
 function checkedFormula(form, at, formulas) {
   const words = h("p", { class: "muted wide" }, formulas[form.get(`${at}.item`)]);
   return [
-    form.choice(`${at}.item`, t("Formula"), Object.keys(formulas).map((name) => [name, name]), { onChange: (name) => fill(words, formulas[name]) }),
+    form.choice(`${at}.item`, t("Formula"), Object.entries(formulas).map(([name, text]) => [name, shortened(text)]), { wide: true, onChange: (name) => fill(words, formulas[name]) }),
     form.text(`${at}.by`, t("Checked by"), { required: true }),
     form.text(`${at}.date`, t("Date"), { type: "date", required: true }),
     form.text(`${at}.against`, t("Against which copy")),

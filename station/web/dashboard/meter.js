@@ -40,6 +40,7 @@ function actionCard(form, title, contents, label, waiting, run) {
     fill(outcome);
     const refusal = (text) => h("p", { class: "notice bad" }, text);
     fill(outcome, form.isChanged() ? refusal(t("Save first.")) : await progress.during(waiting, run).catch((error) => refusal(error.message)));
+    outcome.scrollIntoView({ block: "nearest" });
   }
   return card(title, contents, h("div", null, h("button", { type: "button", onclick: start }, label)), progress.element, outcome);
 }

@@ -45,12 +45,15 @@ export const badge = (text, tone = "") => h("span", { class: `badge ${tone}` }, 
 export const stat = (label, value, ...notes) =>
   h("div", { class: "stat" }, h("span", null, label), h("strong", null, value), h("small", null, notes));
 
-/** Each column is {label, cell(row), class}. "number" aligns right. On a phone "wide-only" hides, and "own-line" stands under the others. */
-export const table = (columns, rows) =>
-  h("div", { class: "scroll" }, h("table", null,
+/**
+ * Each column is {label, cell(row), class}. "number" aligns right. On a phone "wide-only" hides, and "own-line"
+ * stands under the others. With the `look` "wrapping", all cells wrap there, each under its label.
+ */
+export const table = (columns, rows, look = "") =>
+  h("div", { class: `scroll ${look}` }, h("table", null,
     h("thead", null, h("tr", null, columns.map((column) => h("th", { class: column.class }, column.label)))),
     h("tbody", null, rows.map((row) =>
-      h("tr", null, columns.map((column) => h("td", { class: column.class, "data-label": column.class === "own-line" && column.label }, column.cell(row))))))));
+      h("tr", null, columns.map((column) => h("td", { class: column.class, "data-label": typeof column.label === "string" && column.label }, column.cell(row))))))));
 
 export function toast(text, tone = "") {
   document.querySelector(".toast")?.remove();

@@ -11,6 +11,8 @@ from station.core.config.laboratory import load_laboratory
 from tests.support.browser import PHONE, browser, page, watched_page  # noqa: F401
 from tests.support.documents import text_of
 from tests.support.jobs import App, russian_log
+from tests.support.looks import english_in, faults_of_layout
+from tests.support.roadside import night_beside_a_road
 
 LAPTOP = {"width": 1366, "height": 768}
 
@@ -85,9 +87,14 @@ def test_a_question_an_import_and_its_undoing_by_keyboard_on_a_phone(browser, ur
         page.goto(f"{url}/#new")
         with page.expect_file_chooser() as chooser:
             press(page.get_by_role("button", name="Choose files"))
-        chooser.value.set_files({"name": "<b>.csv", "mimeType": "text/csv", "buffer": log})
+        logs = {"<b>.csv": log, "us.csv": log.replace(b"03/04", b"04/05")}
+        chooser.value.set_files(
+            [{"name": name, "mimeType": "text/csv", "buffer": logs[name]} for name in logs]
+        )
+        press(page.get_by_role("button", name="Answer for each file separately"))
         press(page.get_by_role("button", name=re.compile("3 Apr 2026.*50.5")))
-        expect(page.locator(".stats")).to_contain_text("3 Apr 2026")
+        press(page.get_by_role("button", name=re.compile("5 Apr 2026.*50.5")))
+        expect(page.locator(".stats")).to_contain_text(re.compile("3 Apr 2026.*5 Apr 2026"))
         tab_to(page, page.get_by_label("Name of the point"))
         page.keyboard.type("<i>Yard")
         tab_to(page, page.get_by_label("Distance to it"))
@@ -98,10 +105,44 @@ def test_a_question_an_import_and_its_undoing_by_keyboard_on_a_phone(browser, ur
         expect(page.locator("h1")).to_have_text("<i>Yard")
         press(page.get_by_role("link", name="Data", exact=True))
         expect(page.get_by_label("Distance to it")).to_have_value("7.5")
-        press(page.get_by_role("button", name="Undo the import"))
+        press(page.get_by_role("button", name="Undo the import").first)
         page.keyboard.type("indoors\n")
         press(page.get_by_role("button", name="Bring back"))
-        expect(page.get_by_role("button", name="Undo the import")).to_be_visible()
+        expect(page.get_by_role("button", name="Undo the import")).to_have_count(2)
+
+
+def test_russian_views_fit_a_small_phone_and_keep_no_english(browser, url, folder):
+    """Russian has the longest words. Each view is given with what shows that it has been drawn."""
+    night_beside_a_road(folder / "путь.db")
+    own = ("Yard", "Meter", "test")  # the names of a job and of its instrument
+    views = {
+        "/путь/reports": "#conclusion table",
+        "/путь/review?date=2025-05-14&period=night": "#verdict .interval",
+        "/путь/history": "#summary",
+        "/путь/calendar": ".month",
+        "/путь/events": "#events table",
+        "/путь/health": ".card",
+        "/путь/data": "#imports",
+        "/": "#jobs .badge",
+        "map": "#stations .badge",
+        "new": ".drop",
+        "settings": ".actions",
+        "survey": ".keypad",
+    }
+    with watched_page(browser, viewport={"width": 360, "height": 740}, locale="ru-RU") as page:
+
+        def look(drawn):
+            expect(page.locator(drawn).first).to_be_visible()
+            assert (faults_of_layout(page), english_in(page, *own)) == ([], []), page.url
+
+        for address, drawn in views.items():
+            page.goto(f"{url}/#{address}")
+            look(drawn)
+        page.keyboard.press("1")
+        for step in ("site", "before", "measure", "after", "review"):
+            look(f"[data-step={step}]")
+            page.keyboard.press("Control+Enter")
+        look("#findings .notice")
 
 
 def test_the_laboratory_form_shows_a_refusal_at_its_field(page, url, folder):

@@ -151,7 +151,7 @@ def test_an_event_is_corrected(page, url):
 def test_the_language_is_switched_and_a_report_downloaded(page, url):
     page.goto(f"{url}/#/north/reports")
     page.get_by_role("button", name="RU").click()
-    expect(page.locator("h2")).to_have_text("Отчёт по ГОСТ Р 53187")
+    expect(page.get_by_role("heading", name="Отчёт по ГОСТ Р 53187")).to_be_visible()
     page.get_by_label("Последние сутки").fill("2026-05-14")
     with page.expect_download() as download:
         page.get_by_role("button", name="HTML").click()

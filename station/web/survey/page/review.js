@@ -38,7 +38,7 @@ export function reviewStep(link) {
     return span;
   };
   const rowOf = ({ uid }) => link.state.rows.find(({ entry }) => entry.uid === uid);
-  const time = { label: t("Time"), cell: (entry) => formatTime(entry.time_s, timezone, "seconds") };
+  const time = { label: t("Time"), class: "row-title", cell: (entry) => formatTime(entry.time_s, timezone, "seconds") };
   const figure = (label, key, limits) => ({
     label, cell: (entry) => numberInput(entry[key], (value) => change(entry, { [key]: value }), { name: key, "aria-label": label, ...limits }),
   });
@@ -54,9 +54,9 @@ export function reviewStep(link) {
       (value) => link.send({ count: { direction, type, count: value ?? 0 } }),
       { name: `${direction}-${type}`, "aria-label": `${VEHICLES[type]} ${DIRECTIONS[direction]}`, min: 0, max: 20000, integer: true });
     return card(inContext("traffic flow", "Vehicles"), table([
-      { label: "", class: "nowrap", cell: (direction) => DIRECTIONS[direction] },
+      { label: "", class: "nowrap row-title", cell: (direction) => DIRECTIONS[direction] },
       ...Object.entries(VEHICLES).map(([type, label]) => ({ label, cell: (direction) => count(direction, type) })),
-    ], Object.keys(DIRECTIONS)));
+    ], Object.keys(DIRECTIONS), "wrapping"));
   }
 
   function readingsCard() {
@@ -97,7 +97,7 @@ export function reviewStep(link) {
       { label: t("Result"), class: "nowrap result", cell: (entry) => output(() => result(entry)) },
       { label: "", cell: merge },
       remove,
-    ].filter(Boolean), passes),
+    ].filter(Boolean), passes, "wrapping"),
     h("div", null, h("button", { type: "button", onclick: andRedraw(() => enter([{ kind: "pass" }])) }, t("Add a row"))));
   }
 
@@ -106,7 +106,7 @@ export function reviewStep(link) {
     { label: inContext("of time", "Length"), cell: (entry) => stopwatch(entry.end_s - entry.time_s) },
     { label: t("Reason"), cell: (entry) => REASONS[entry.type ?? entry.kind] },
     toggle(t("Count this time"), t("Leave out again")),
-  ], breaks));
+  ], breaks, "wrapping"));
 
   const notesCard = (notes) => card(t("Notes"),
     notes.length > 0 && table([
