@@ -1,5 +1,6 @@
 """Lden and Lnight at any points, from lines and walls."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -21,8 +22,7 @@ INDICATORS = ("Lden", "Lnight")
 # The rows of a field: the indicators, and then each with its uncertainty added.
 ROWS = 2 * len(INDICATORS)
 # A line is cut, for each receiver, at equal steps of asinh(along / across): every 2.4° where it
-# is near, and every 4 % of the distance where it is far.
-# The grid starts with two thirds as many.
+# is near, and every 4 % of the distance where it is far. The grid starts with two thirds as many.
 POINT_CUTS, GRID_CUTS = 24, 16
 # In a deep shadow, one ray that finds or misses a gap moves the level by decibels. So a point's
 # rays are doubled while the heaviest, unscreened, would bring over this share of all that arrives.
@@ -171,10 +171,13 @@ class Field:
         """`_energy` in batches."""
         energy = np.zeros((len(INDICATORS), len(tables), len(places), len(self._sigmas_db)))
         heaviest = np.zeros(energy.shape[:-1])
-        step = max(1, min(_PAIRS_AT_ONCE // self.size, _CUTS_AT_ONCE // cuts.per_unit))
+        threads = min(_MAX_THREADS, os.cpu_count() or 1)
+        most = max(1, min(_PAIRS_AT_ONCE // self.size, _CUTS_AT_ONCE // cuts.per_unit))
+        rounds = max(1, math.ceil(len(places) / (most * threads)))
+        step = max(1, math.ceil(len(places) / (rounds * threads)))
         batches = [slice(first, first + step) for first in range(0, len(places), step)]
         # numpy lets go of the interpreter while it works, so threads do use more cores.
-        pool = ThreadPoolExecutor(min(_MAX_THREADS, os.cpu_count() or 1))
+        pool = ThreadPoolExecutor(threads)
         try:
             results = pool.map(lambda some: self._energy(places[some], tables, cuts), batches)
             for some, found in zip(batches, results, strict=True):

@@ -34,8 +34,8 @@ def stand_ins(
     one is traced. `cuts` has each ray's number, and the share by which to shift its group.
     """
     cut, phase = cuts
-    counts = np.diff(np.searchsorted(receiver, np.arange(receiver[-1] + 2)))
-    strongest = np.repeat(np.maximum.reduceat(strength, np.cumsum(counts) - counts), counts)
+    own_first = np.searchsorted(receiver, np.arange(receiver[-1] + 1))
+    strongest = np.maximum.reduceat(strength, own_first).take(receiver)
     halvings = np.zeros(len(cut), np.int8)
     for share in _WEAK_SHARES:
         halvings += strength < share * strongest
@@ -48,7 +48,7 @@ def stand_ins(
     bounds = np.append(0, so_far.take(np.append(first[1:], len(cut)) - 1))
     # A little past the middle, so that rounding does not choose between two equal rays.
     middle = np.searchsorted(so_far, bounds[:-1] + 0.501 * np.diff(bounds))
-    return np.maximum(first, middle), np.cumsum(starts) - 1
+    return np.maximum(first, middle), np.cumsum(starts.astype(np.int64)) - 1
 
 
 def _sampled(receiver: Ints, energy: Floats) -> tuple[Ints, Floats]:

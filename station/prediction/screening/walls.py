@@ -94,8 +94,7 @@ def _places(receiver: Ints, bearing: Singles, corners: Singles) -> Ints:
     # Rounding moves rays and corners alike, so their sectors keep the order of their bearings.
     sector = (bearing * _SECTORS + offsets.take(receiver)).astype(np.int64)
     own = (corners * _SECTORS + offsets[:, None]).astype(np.int64).ravel()
-    gaps = np.diff(sector, prepend=-1, append=len(corners) * width)
-    place = np.repeat(np.arange(len(gaps)), gaps).take(own)
+    place = np.cumsum(np.bincount(sector + 1, minlength=len(corners) * width)).take(own)
     # That is the first ray of the corner's sector or after it. A few corners lie beyond it.
     flat, following = corners.ravel(), np.append(bearing, np.float32(_FULL_TURN))
     beyond = np.flatnonzero(following.take(place) < flat)
@@ -142,7 +141,7 @@ def crossings(walls: Walls, x: Floats, y: Floats, rays: Rays) -> tuple[Ints, Int
 
     count, wall = stop - first, seen - seen // len(walls.x) * len(walls.x)
     so_far = np.cumsum(count)
-    each = np.cumsum(np.bincount(so_far)[:-1])  # each wall's number, `count` times
+    each = np.cumsum(np.bincount(so_far)[:-1])  # unlike np.repeat, it lets other threads run
     at = (stop - so_far).take(each)
     at += np.arange(len(at))
     # Cramer's rule. A wall in line with the receiver hides nothing.
