@@ -73,7 +73,7 @@ class FilterBank:
             start = sum(hz <= passed_on_hz for hz in middles_hz) if rate_hz > 1000 else 0
             bands = [_band_filter(hz / rate_hz) for hz in middles_hz[start:end]]
             stage = (
-                MatrixStage(bands, lowpass, 64 if rate_hz > 20_000 else 32)
+                MatrixStage(bands, lowpass, 80 if rate_hz > 10_000 else 40)
                 if engine is Engine.MATRIX
                 else SosStage(bands, lowpass)
             )

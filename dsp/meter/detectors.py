@@ -52,6 +52,8 @@ class Detectors:
     def __init__(self, sample_rate_hz: int) -> None:
         self._samples_per_tick = sample_rate_hz / _TICKS
         self._tick_starts = np.arange(_TICKS) * sample_rate_hz // _TICKS
+        self._tick = np.ones(0 if sample_rate_hz % _TICKS else sample_rate_hz // _TICKS)
+        self._growth = _GROWTH / self._samples_per_tick
         self._averages: Floats | None = None
         self._hold, self._at_rest = 0.0, False
 
@@ -62,7 +64,10 @@ class Detectors:
     def __call__(self, squares: Floats) -> Detected:
         """Take a second, or less at the very end."""
         starts = self._tick_starts[: np.searchsorted(self._tick_starts, len(squares))]
-        ticks = np.add.reduceat(squares, starts)
+        if len(squares) == len(starts) * len(self._tick):  # a product is five times as quick
+            ticks = squares.reshape(len(starts), -1) @ self._tick
+        else:
+            ticks = np.add.reduceat(squares, starts)
         count = len(ticks)
         first_ticks = np.arange(0, count, _TICKS // HISTORY_STEPS)
         lengths = np.diff(starts[first_ticks], append=len(squares))
@@ -72,7 +77,7 @@ class Detectors:
 
         # Every term is positive, so undoing the decay and summing loses no precision.
         decay = _DECAY[:, :count]
-        averages = np.cumsum(ticks / self._samples_per_tick * _GROWTH[:, :count], axis=1)
+        averages = np.cumsum(ticks * self._growth[:, :count], axis=1)
         lift_of_minimum = 0.0
         if self._averages is None:
             steps = history[: len(sums)][2 * lengths >= lengths[0]]

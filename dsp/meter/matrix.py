@@ -68,21 +68,29 @@ class _Recursion:
             [[powers[j - i] if j >= i else nothing for j in range(_RADIX)] for i in range(_RADIX)]
         )
         self._to_end = np.concatenate(list(powers[_RADIX - 1 :: -1]), axis=1)
-        self._from_start = np.concatenate(list(powers[1:]), axis=2)
-        self._group_step = powers[_RADIX]
+        self._step, self._group_step = powers[1], powers[_RADIX]
         self._between_groups: _Recursion | None = None
 
+    @staticmethod
+    def room(filters: int, steps: int, order: int) -> Floats:
+        """For so many pushes, filled up to whole groups with zeros."""
+        pushes = np.empty((filters, steps + -steps % _RADIX, order))
+        pushes[:, steps:] = 0.0
+        return pushes
+
     def solve(self, pushes: Floats) -> Floats:
+        """The pushes come from `room`, and are overwritten."""
         filters, steps, order = pushes.shape
-        if steps % _RADIX:
-            pushes = np.concatenate([pushes, np.zeros((filters, -steps % _RADIX, order))], axis=1)
-        groups = pushes.reshape(filters, -1, _RADIX * order)
-        states: Floats = groups @ self._within
-        if steps > _RADIX:
-            self._between_groups = self._between_groups or _Recursion(self._group_step)
-            ends = self._between_groups.solve(groups[:, :-1] @ self._to_end)
-            states[:, 1:] += ends @ self._from_start
-        return states.reshape(filters, -1, order)[:, :steps]
+        groups, earlier = pushes.reshape(filters, -1, _RADIX * order), steps // _RADIX - 1
+        if earlier:
+            ends = self.room(filters, earlier, order)
+            np.matmul(groups[:, :-1], self._to_end, out=ends[:, :earlier])
+            if earlier > 1:
+                self._between_groups = self._between_groups or _Recursion(self._group_step)
+                ends = self._between_groups.solve(ends)
+            # What the earlier groups leave is one more push at the start of each.
+            groups[:, 1:, :order] += ends[:, :earlier] @ self._step
+        return np.asarray(groups @ self._within).reshape(pushes.shape)
 
 
 class BlockFilters:
@@ -114,7 +122,7 @@ class BlockFilters:
         blocks = samples[: count * self.length].reshape(count, self.length)
         rest = samples[count * self.length :]
         filters, order = self._state.shape
-        pushes = np.zeros((filters, count + _RADIX - count % _RADIX, order))
+        pushes = _Recursion.room(filters, count + 1, order)
         pushes[:, 0] = self._state
         np.matmul(blocks, self._to_state, out=pushes[:, 1 : count + 1])
         states = self._recursion.solve(pushes)[:, : count + 1]
@@ -167,16 +175,20 @@ class MatrixStage:
         """
         filters = self._filters
         blocks, rest, states = filters.advance(samples)
-        spare = len(rest)
-        last = rest @ filters.from_block[:, :spare, :spare]
-        last += (states[:, -1:] @ filters.from_state[:, :, :spare])[:, 0]
-
         band_states = states[:-1, :-1]
         energy = self._block_form @ (blocks.T @ blocks).reshape(-1)
-        energy += np.einsum("fij,fij->f", self._cross_form, blocks.T @ band_states)
-        energy += np.einsum("fij,fij->f", band_states @ self._state_form, band_states)
-        energy += np.einsum("fi,fi->f", last[:-1], last[:-1])
+        energy += _dots(self._cross_form, blocks.T @ band_states)
+        energy += _dots(self._state_form, band_states.mT @ band_states)
 
         slower = blocks @ filters.from_block[-1, :, kept].copy()
         slower += states[-1, :-1] @ filters.from_state[-1, :, kept].copy()
-        return energy, np.concatenate([slower.reshape(-1), last[-1, kept]])
+        if not (spare := len(rest)):
+            return energy, slower.reshape(-1)
+        last = rest @ filters.from_block[:, :spare, :spare]
+        last += (states[:, -1:] @ filters.from_state[:, :, :spare])[:, 0]
+        return energy + _dots(last[:-1], last[:-1]), np.append(slower, last[-1, kept])
+
+
+def _dots(ones: Floats, others: Floats) -> Floats:
+    """For each filter, the sum of the products of all their elements."""
+    return np.asarray(np.vecdot(ones.reshape(len(ones), -1), others.reshape(len(ones), -1)))
