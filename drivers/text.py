@@ -22,6 +22,10 @@ _CYRILLIC_PAGES = ("cp1251", "koi8-r", "cp866", "mac-cyrillic")
 _COMMON_LETTERS = frozenset("оеаинтсрвлкмдпуя")
 # A Russian word is a run of high bytes; Western accents come in ones and twos among ASCII letters.
 _RUSSIAN_WORD = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z\x80-\xff])[\xc0-\xff]{2}(?![A-Za-z])")
+_RUSSIAN_MODEL = re.compile(
+    rb"(?<![A-Za-z])[\xc0-\xd6\xd9-\xdf]-\d"
+)  # a tram's Т-3, but not Ø or ×
+_WESTERN_ACCENT = re.compile(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]")
 # Each with the words for time, date, noise and level, which tell it from the others.
 _EAST_ASIAN_PAGES = {
     "cp932": "時間|時刻|日時|日付|騒音|測定|レベル",
@@ -51,7 +55,8 @@ def detect_encoding(sample: bytes) -> str:
         if re.search(words, _strictly(sample, page)):
             return page
     if not _RUSSIAN_WORD.search(sample):
-        return "cp1252"
+        is_russian = _RUSSIAN_MODEL.search(sample) and not _WESTERN_ACCENT.search(sample)
+        return "cp1251" if is_russian else "cp1252"
     runs = b" ".join(re.findall(rb"[\x80-\xff]{2,}", sample)[:2000])
     scores = {page: _russianness(runs.decode(page, "replace")) for page in _CYRILLIC_PAGES}
     scores["cp1251"] += 2  # by far the commonest, so a few letters do not outweigh it

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
@@ -175,7 +176,7 @@ def _read(sheet: Sheet, header: _Header) -> Table:
 def _data_rows(sheet: Sheet, header: _Header) -> Iterator[NumberedRow]:
     heading, started = [plain(cell) for cell in header.cells if cell.strip()], False
     for line, raw in sheet.rows():
-        cells = [cell.strip() for cell in raw]
+        cells = [unicodedata.normalize("NFC", cell.strip()) for cell in raw]
         filled = [cell for cell in cells if cell]
         if line <= header.line or is_total(filled[:1]) or list(map(plain, filled)) == heading:
             continue

@@ -116,9 +116,10 @@ def test_a_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
 @pytest.mark.parametrize("encoding", ["cp1251", "koi8-r", "cp866", "mac-cyrillic"])
 def test_little_cyrillic_is_enough(encoding):
     assert detect_encoding("Дата;Время;Уровень".encode(encoding)) == encoding
-    for header in ("№;L, дБА", "L, дБ", "ДАТА;ВРЕМЯ", "Ил-76"):
+    for header in ("№;L, дБА", "L, дБ", "ДАТА;ВРЕМЯ", "Ил-76", "type\nТ-3"):
         assert detect_encoding(header.encode("cp1251")) == "cp1251"
-    assert detect_encoding("Größe;Grüße;°C".encode("cp1252")) == "cp1252"
+    for text in ("Größe;Grüße;°C", "Größe;Ö-1", "pipe;Ø-20"):
+        assert detect_encoding(text.encode("cp1252")) == "cp1252"
 
 
 def test_a_short_word_is_not_taken_for_a_unit(tmp_path):
