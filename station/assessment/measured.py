@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drivers.errors import InputError
-from dsp.arrays import Bools, Floats, Ints
+from dsp.arrays import Bools, Floats, Ints, last_reached
 from dsp.decibel import energy_mean, finite_or_none
 from dsp.intervals import NO_FLAGS, Flag, flag_names
 from dsp.summary import Summary
@@ -117,7 +117,7 @@ class Calendar:
     def period_index(self, times_s: Floats) -> Ints:
         """The index of the period that holds each time, or -1 outside them all."""
         starts, ends = self.bounds_s
-        found = np.searchsorted(starts, times_s, "right") - 1
+        found = last_reached(starts, np.asarray(times_s))
         return np.where(times_s < np.append(ends, -np.inf)[found], found, -1)
 
     def hours_s(self) -> Floats:

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from station import __version__
+from station.core.garbage import collector_paused
 
 # Summaries stand here so that `station --help` imports nothing heavy.
 COMMANDS = {
@@ -75,7 +76,7 @@ class _Station(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         module = "import_" if cmd_name == "import" else cmd_name
-        with _without_pandas():
+        with _without_pandas(), collector_paused():
             command: click.Command = import_module(f"station.cli.{module}").command
         return command
 

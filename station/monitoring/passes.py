@@ -11,7 +11,6 @@ import numpy as np
 from dsp.arrays import Floats, Ints
 from dsp.decibel import energy_mean, to_energy, to_level
 from dsp.events import Event, Kind
-from dsp.intervals import Flag
 from station.assessment import sanitary
 from station.assessment.conclusion import conclude_rating
 from station.assessment.measured import SpanLevels, date_by_period, period_columns
@@ -33,7 +32,7 @@ from station.monitoring.tally import Tally
 from station.monitoring.timetable import TimetableDay, TypeRule, read_timetable, read_type_rules
 from station.standards.gost_r_53187 import PERIODS, character_correction
 from station.store.database import Store
-from station.store.events import read_events
+from station.store.events import events_with_ids
 
 
 @dataclass(frozen=True)
@@ -161,7 +160,7 @@ def rate_passes(
     )
     measured, whole, heard = continuous.measured, continuous.overall.measured, continuous.heard
     assert heard is not None
-    events, periods = _read_passes(store, setting, kind)
+    events, periods = _read_passes(store, heard, kind)
     passes = Passes.of(events, types_path, setting.calendar.zone)
     rater = PassRater(passes.types, setting.method)
     by_type_db = np.array([character_correction(each.rule.characters) for each in passes.types])
@@ -188,15 +187,10 @@ def rate_passes(
     )
 
 
-def _read_passes(store: Store, setting: Setting, kind: Kind) -> tuple[list[Event], Ints]:
+def _read_passes(store: Store, heard: Attribution, kind: Kind) -> tuple[list[Event], Ints]:
     """The passes, and the period index of each: that in which it was loudest."""
-    calendar, unwanted = setting.calendar, int(setting.choices.leave_out | Flag.CALIBRATION)
-    found = read_events(
-        store, calendar.start_s - 3600, calendar.end_s, kinds=[kind], leave_out_excluded=True
-    )
-    found = [e for e in found if not int(e.flags) & unwanted and math.isfinite(e.lae_db)]
-    periods = calendar.period_index(np.array([event.loudest_s for event in found]))
-    return [found[n] for n in np.flatnonzero(periods >= 0)], periods[periods >= 0]
+    chosen = heard.events.of_kind(kind) & (heard.periods >= 0)
+    return events_with_ids(store, heard.events.id[chosen].tolist()), heard.periods[chosen]
 
 
 def _type_numbers(passes: Passes) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Bools, Floats, Ints
+from dsp.arrays import Bools, Floats, Ints, last_reached
 from dsp.decibel import finite_or_none, to_energy, to_level
 from dsp.events import Kind
 from dsp.events.exposure import (
@@ -108,12 +108,13 @@ class Attribution:
 
     def _slices_at(self, times_s: Floats) -> Ints:
         starts_s = self.measured.slices.levels.start_s
-        return np.asarray((np.searchsorted(starts_s, times_s, "right") - 1).clip(0))
+        return last_reached(starts_s, times_s).clip(0)
 
     def _by_period(self, chosen: Bools) -> Floats:
         rows, periods, shares = self._pieces
-        energy = (self.energy * chosen)[rows] * shares
-        return np.bincount(periods, energy, len(self._total)).astype(np.float64)
+        own = np.flatnonzero(chosen[rows])
+        energy = self.energy[rows[own]] * shares[own]
+        return np.bincount(periods[own], energy, len(self._total)).astype(np.float64)
 
     def _hidden(self) -> tuple[Floats, Floats]:
         """The energy, and the maximum level, of the trains that each slice could hide."""
@@ -143,7 +144,7 @@ class Attribution:
         stepped_db = events.lae_db - to_level(np.maximum(events.end_s - events.start_s, 1e-3))
         before = to_energy(np.where(events.is_step, stepped_db, events.background_db))
         known = np.isfinite(before)
-        ends = self._slices_at(np.append(events.start_s[known], events.end_s[known] - 1e-3))
+        ends = np.append(*map(self._slices_at, (events.start_s[known], events.end_s[known] - 1e-3)))
         numbers = np.bincount(ends, minlength=count)
         held = np.bincount(ends, np.tile(before[known], 2), count) / np.maximum(numbers, 1)
         total = np.nan_to_num(to_energy(slices.exposure_db))

@@ -1,8 +1,9 @@
 """Events to and from the rows of their table."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import cache
 from operator import add, attrgetter
 from typing import Any
 
@@ -13,12 +14,25 @@ from station.store.codec import Columns, to_seconds
 from station.store.event_json import DECIMALS
 
 _TIMES = ("start_s", "duration_s", "peak_s")
-_PACKED = ("third_octave_le_db", "history_db")
 _PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
 _values = attrgetter(*_TIMES, *_PLAIN)
 # Python binds a subclass of these, such as an enum, several times as slowly.
 _BASE_TYPES = (int, str, bytes)
 COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
+_DECODERS: dict[str, Callable[[Any], object]] = {
+    "kind": cache(Kind),
+    "flags": cache(Flag),
+    "marks": cache(Mark),
+    "speed_method": SpeedMethod,
+    "direction": Direction,
+    "judged_by": cache(Judge),
+    "source": cache(Source),
+    "corrected": bool,
+    "unsure": bool,
+    "octave_le_db": lambda text: tuple(json.loads(text)),
+    "third_octave_le_db": PackedLevels,
+    "history_db": PackedLevels,
+}
 
 
 def encode_events(events: Sequence[Event]) -> Columns:
@@ -63,17 +77,12 @@ def event_row(event: Event) -> list[Any]:
 
 def decode_event(time_us: int, end_us: int, peak_us: int | None, *plain: Any) -> Event:
     values = dict(zip(_PLAIN, plain, strict=True))
+    for name, decode in _DECODERS.items():
+        if (value := values[name]) is not None:
+            values[name] = decode(value)
     values.update(
-        kind=Kind(values["kind"]),
-        octave_le_db=values["octave_le_db"] and tuple(json.loads(values["octave_le_db"])),
-        flags=Flag(values["flags"]),
-        marks=Mark(values["marks"]),
-        speed_method=values["speed_method"] and SpeedMethod(values["speed_method"]),
-        direction=values["direction"] and Direction(values["direction"]),
-        corrected=bool(values["corrected"]),
-        unsure=bool(values["unsure"]),
-        judged_by=values["judged_by"] and Judge(values["judged_by"]),
-        source=values["source"] and Source(values["source"]),
-        **{name: values[name] and PackedLevels(values[name]) for name in _PACKED},
+        start_s=time_us / 1e6, duration_s=(end_us - time_us) / 1e6, peak_s=to_seconds(peak_us)
     )
-    return Event(time_us / 1e6, (end_us - time_us) / 1e6, peak_s=to_seconds(peak_us), **values)
+    event = object.__new__(Event)  # its own __init__ takes longer than all the rest
+    object.__setattr__(event, "__dict__", values)
+    return event

@@ -160,6 +160,13 @@ def find_event(store: Store, event_id: int) -> Event | None:
     return next(iter(_select(store, "id = ?", event_id)), None) if abs(event_id) < 2**63 else None
 
 
+def events_with_ids(store: Store, ids: list[int]) -> list[Event]:
+    """In time order."""
+    return _select(
+        store, "id IN (SELECT value FROM json_each(?)) ORDER BY +time_us", json.dumps(ids)
+    )
+
+
 def read_event(store: Store, event_id: int) -> Event:
     if event := find_event(store, event_id):
         return event

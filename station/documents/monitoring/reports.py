@@ -15,6 +15,7 @@ from dsp.summary import Summary
 from station.assessment.days import dates_as_span, site_for_dates
 from station.assessment.setting import Choices, Setting, prepare
 from station.core.config.site import Source
+from station.core.garbage import collector_paused
 from station.core.language import Language
 from station.documents.monitoring.frame import Point
 from station.documents.monitoring.industry import industry_document
@@ -75,6 +76,7 @@ def report_point(
             )
 
 
+@collector_paused()
 def periods_report(
     store: Store,
     choices: Choices,
@@ -117,6 +119,7 @@ def _about(choices: Choices, source: Source) -> Choices:
     return replace(choices, site=choices.site.model_copy(update={"source": source}))
 
 
+@collector_paused()
 def passes_report(
     store: Store | None,
     choices: Choices,

@@ -30,7 +30,15 @@ CREATE VIEW minute_levels AS SELECT
     nullif(LAImax, -32767) / 100.0 AS LAImax,
     nullif(LCpeak, -32767) / 100.0 AS LCpeak,
     overload_us / 1e6 AS overload_s, flags
-FROM all_minutes;
+FROM (
+    -- all_minutes would copy every blob even to count the rows, which Datasette does first.
+    SELECT time_us AS place_us, time_us, duration_us, flags, overload_us,
+        LAeq, LCeq, LZeq, LAFmax, LAFmin, LASmax, LAImax, LCpeak
+    FROM minutes
+    UNION ALL SELECT place_us, time_us, duration_us, flags, overload_us,
+        LAeq, LCeq, LZeq, LAFmax, LAFmin, LASmax, LAImax, LCpeak
+    FROM folded_minutes ORDER BY 1, 2
+);
 
 -- SQL cannot read an int16 from a blob, so each is taken apart as four hexadecimal digits.
 CREATE VIEW band_levels AS SELECT

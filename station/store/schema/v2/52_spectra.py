@@ -16,10 +16,16 @@ def migrate(db: Database) -> None:
             f" + 256 * instr(high, substr({blob}, {2 * place + 2}, 1)) - 33025"
         )
         levels.append(f"nullif(max({word}, -32767), -32767) / 100.0 AS {name}")
+    # all_minutes would copy every column even to count the rows, which Datasette does first.
+    minutes = " UNION ALL ".join(
+        f"SELECT {place} AS place_us, time_us, duration_us, flags, thirds, octaves FROM {table}"
+        " WHERE thirds IS NOT NULL OR octaves IS NOT NULL"
+        for place, table in (("time_us", "minutes"), ("place_us", "folded_minutes"))
+    )
     db.execute(
         "CREATE VIEW minute_spectra AS SELECT"
         " strftime('%Y-%m-%dT%H:%M:%fZ', time_us / 1e6, 'unixepoch') AS time,"
         f" time_us, duration_us / 1e6 AS duration_s, flags, {', '.join(levels)}"
-        f" FROM (SELECT x'{low.hex()}' AS low, x'{high.hex()}' AS high, * FROM all_minutes"
-        " WHERE thirds IS NOT NULL OR octaves IS NOT NULL)"
+        f" FROM (SELECT x'{low.hex()}' AS low, x'{high.hex()}' AS high, *"
+        f" FROM ({minutes} ORDER BY 1, 2))"
     )
