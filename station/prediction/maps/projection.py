@@ -52,6 +52,12 @@ def _in_degrees(points: Floats, crs: str, place: str) -> Floats:
     return degrees
 
 
+def crs_of_typed(points: Floats, layer_crs: str) -> str:
+    """People type longitude and latitude even where their layers are projected."""
+    is_projected = not is_local(layer_crs) and pyproj.CRS.from_user_input(layer_crs).is_projected
+    return WGS_84 if is_projected and (abs(points) <= (180, 90)).all() else layer_crs
+
+
 class Plane:
     """Metres east and north on a transverse Mercator plane through the map's own middle.
 

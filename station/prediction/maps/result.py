@@ -20,7 +20,7 @@ from station.prediction.maps.exposure import Exposure, Facades, facades_of
 from station.prediction.maps.field import GRID_CUTS, INDICATORS, POINT_CUTS, ROWS, Field
 from station.prediction.maps.layers import Feature
 from station.prediction.maps.measured import MeasuredField
-from station.prediction.maps.projection import WGS_84, Plane
+from station.prediction.maps.projection import WGS_84, Plane, crs_of_typed
 from station.prediction.maps.scenario import MapScenario
 from station.prediction.maps.sources import MapSource, SourceBuilder, loose_end_notes, rejoined
 from station.prediction.notes import some_of
@@ -120,7 +120,9 @@ def _read_features(
         for layer in found.values()
         if layer.shapeless
     ]
-    return plane, scenario.crs or first.crs, features, notes
+    typed = [*(scenario.area or ()), *(n for each in scenario.receivers for n in (each.x, each.y))]
+    crs = scenario.crs or crs_of_typed(np.reshape(typed, (-1, 2)), first.crs)
+    return plane, crs, features, notes
 
 
 def _axes(corners: Floats, margin_m: float, step_m: float, work: int, path: Path) -> list[Floats]:

@@ -218,20 +218,24 @@ def test_a_piece_of_line_gives_its_share_of_the_view_angle():
 
 
 @pytest.mark.parametrize(
-    ("crs", "in_file"), [("EPSG:4326", False), ("EPSG:3857", True), ("EPSG:28407", False)]
+    ("crs", "in_file", "typed_crs"),
+    [
+        ("EPSG:4326", False, "EPSG:4326"),
+        ("EPSG:3857", True, "EPSG:3857"),
+        ("EPSG:3857", True, "EPSG:4326"),
+        ("EPSG:28407", False, "EPSG:28407"),
+    ],
 )
-def test_distances_are_true_in_any_projection(run, crs, in_file):
-    globe, to_crs = (
-        pyproj.Geod(ellps="WGS84"),
-        pyproj.Transformer.from_crs(4326, crs, always_xy=True),
-    )
-
-    def placed(bearing, metres):
-        return to_crs.transform(*globe.fwd(37.6, 55.7, bearing, metres)[:2])
+def test_distances_are_true_in_any_projection(run, crs, in_file, typed_crs):
+    def placed(bearing, metres, crs=crs):
+        degrees = pyproj.Geod(ellps="WGS84").fwd(37.6, 55.7, bearing, metres)[:2]
+        return pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*degrees)
 
     line = shapely.LineString([placed(180, 8000), placed(0, 0), placed(0, 8000)])
     member = {"crs": {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}}
-    (x, y), (west, south), (east, north) = placed(90, 150), placed(225, 100), placed(45, 100)
+    (x, y), (west, south), (east, north) = (
+        placed(*each, typed_crs) for each in ((90, 150), (225, 100), (45, 100))
+    )
     text = f"{TRAINS}area = {[west, south, east, north]}\n" + f'crs = "{crs}"\n' * (not in_file)
     on_map = run(
         f"{text}[[receivers]]\nx = {x}\ny = {y}",
