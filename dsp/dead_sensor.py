@@ -47,6 +47,8 @@ def is_converter_noise(rows: Intervals, full_scale_db: float, coarse: bool) -> B
 
 def is_flat(rows: Intervals) -> Bools:
     """The minimum, Leq and maximum are equal. A sampled meter's maximum is enough."""
+    if not {"LAFmax", "LASmax"} & rows.levels_db.keys():
+        return np.zeros(len(rows), np.bool_)
     level_db = rows.level("LAeq")
     highest_db = np.fmax(rows.level("LAFmax"), rows.level("LASmax"))
     sampled = rows.flags & Flag.SAMPLED > 0

@@ -28,6 +28,8 @@ class LocalClock:
 
     def to_utc(self, clock_s: Floats) -> Floats:
         """Takes the log's rows in order, a block at a time."""
+        if (offset_s := self._one_offset_s(clock_s)) is not None:
+            return clock_s - offset_s
         quarters = np.floor(clock_s / _CHANGES_EVERY_S)
         heads = np.flatnonzero(np.diff(quarters, prepend=-np.inf))
         distinct, places = np.unique(quarters[heads], return_inverse=True)
@@ -51,6 +53,16 @@ class LocalClock:
             self._last_s = time_s
             utc_s[row] += shift_s * self._went_back
         return utc_s
+
+    def _one_offset_s(self, clock_s: Floats) -> float | None:
+        """Of a block of many rows in which the clocks do not change."""
+        if not len(clock_s):
+            return None
+        first, last = (int(s // _CHANGES_EVERY_S) for s in (clock_s.min(), clock_s.max()))
+        if 10 * (last - first) > len(clock_s):
+            return None
+        offsets_s = {s for quarter in range(first, last + 1) for s in self._offsets_s(quarter)}
+        return offsets_s.pop() if len(offsets_s) == 1 else None
 
     @staticmethod
     def _is_fine(clock_s: Floats, row: int, shift_s: float) -> bool:

@@ -53,6 +53,8 @@ def _hundredths(levels_db: Floats) -> Ints:
 
 
 def _decibels(hundredths: Floats | Ints) -> Floats:
+    if hundredths.min(initial=0) > _SILENCE:
+        return np.asarray(hundredths / 100)
     levels_db = np.where(hundredths == _SILENCE, -np.inf, hundredths / 100)
     return np.where(hundredths == _NOT_GIVEN, np.nan, levels_db)
 

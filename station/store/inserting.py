@@ -21,9 +21,7 @@ def insert_columns(store: Store, verb: str, table: str, columns: Columns) -> Non
     step_us = times_us.step if is_many and isinstance(times_us, range) else None
     if step_us is None:
         bound.insert(0, times_us)
-    flat: list[Any] = [None] * (count * len(bound))
-    for place, values in enumerate(bound):
-        flat[place :: len(bound)] = values
+    flat = bound[0] if len(bound) == 1 else _interleaved(bound, count)
     head, done = f"{verb} INTO {table} (time_us, {', '.join(others)}) VALUES ", 0
     for rows in (min(_MAX_ROWS, _MAX_PARAMETERS // (len(bound) + 1)), 1):
         if not (firsts := range(done, count - rows + 1, rows)):
@@ -38,6 +36,13 @@ def insert_columns(store: Store, verb: str, table: str, columns: Columns) -> Non
             else ([times_us[n], *part] for n, part in zip(firsts, parts, strict=True)),
         )
         done += rows * len(firsts)
+
+
+def _interleaved(columns: list[Sequence[Any]], count: int) -> list[Any]:
+    flat: list[Any] = [None] * (count * len(columns))
+    for place, values in enumerate(columns):
+        flat[place :: len(columns)] = values
+    return flat
 
 
 def _mark(values: Sequence[Any]) -> str:

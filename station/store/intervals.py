@@ -127,7 +127,8 @@ def add_intervals(
         return Added()
     # Batches bounded in rows and in time keep memory flat whatever the step.
     among_others = has_intervals(store, intervals.start_s[0], intervals.end_s[-1])
-    stretch = (intervals.start_s - intervals.start_s[0]) // ((3 if among_others else 20) * 86_400)
+    stretch_s = (3 if among_others else 20) * 86_400
+    stretch = np.floor((intervals.start_s - intervals.start_s[0]) / stretch_s)
     in_order = intervals.start_s[1:] >= np.maximum(
         intervals.end_s[:-1] - TOUCH_S, intervals.start_s[:-1] + 5e-7
     )

@@ -22,6 +22,9 @@ class Match:
 
 
 def match(old: Intervals, new: Intervals) -> Match:
+    if len(new) and old.end_s.max(initial=-np.inf) <= new.start_s.min():  # as nearly always
+        none = np.zeros((3, len(new)), np.bool_)
+        return Match(none[0], none[1], none[2], np.full(len(new), len(old)))
     slack_s = np.minimum(TOUCH_S, new.duration_s / 2)
     before = np.searchsorted(old.end_s, new.start_s + slack_s)
     taken = np.searchsorted(old.start_s, new.end_s - slack_s) > before

@@ -1,8 +1,10 @@
 """Import beside pandas, by a busy road and of coarse logs; and long recordings on every core.
 
-Each figure is the processor time of a whole process, its start included.
+Each figure is the processor time of a whole process, its start included. Where two are compared,
+they take turns and the least of three counts, since other work only ever adds time.
 """
 
+import compileall
 import os
 import resource
 import subprocess
@@ -48,8 +50,8 @@ def write_noise(path, minutes):
             file.write(minute)
 
 
-def write_iso(path, step_s, levels_db):
-    times = (np.datetime64("2020-01-01T00:00:00") + step_s * np.arange(len(levels_db))).astype(str)
+def write_iso(path, step_s, levels_db, day="2020-01-01"):
+    times = (np.datetime64(day, "s") + step_s * np.arange(len(levels_db))).astype(str)
     rows = zip(times.tolist(), levels_db.tolist(), strict=True)
     with path.open("w") as file:
         file.write("time,LAeq\n")
@@ -70,21 +72,30 @@ def children_cpu_s():
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def imported(log, title):
-    database = log.with_suffix(".db")
-    database.unlink(missing_ok=True)
+def imported(log, title=None, *, afresh=True):
+    database = log.with_name("station.db")
+    if afresh:
+        database.unlink(missing_ok=True)
     usage = station_usage("import", log, "--db", database, "--source", "rail", "--timezone", "UTC")
-    print(f"import, {title}: {usage}", flush=True)
+    if title:
+        print(f"import, {title}: {usage}", flush=True)
     return usage
 
 
-def keeps_up_with_pandas(usage, log, code):
+def pandas_cpu_s(log, code):
     before_s = children_cpu_s()
     program = f"import sys, pandas; path = sys.argv[1]; {code}"
     subprocess.run([sys.executable, "-c", program, log], check=True)
-    pandas_s = children_cpu_s() - before_s
-    print(f"  {usage.cpu_s / pandas_s:.1f} times pandas, which takes {pandas_s:.1f} s", flush=True)
-    return usage.cpu_s <= TIMES_PANDAS * pandas_s
+    return children_cpu_s() - before_s
+
+
+def within(goal, title, own_s, other, other_s):
+    ratio = own_s / other_s
+    print(
+        f"{title}: {own_s:.1f} s, {ratio:.2f} times {other} ({other_s:.2f} s); goal {goal:g}",
+        flush=True,
+    )
+    return ratio <= goal
 
 
 def railway(log):
@@ -93,23 +104,30 @@ def railway(log):
     write_log(log, 30)
     month = imported(log, "a month from Excel, with trains")
     flat = month.peak_mb < min(MAX_MB, 1.2 * days.peak_mb) and month.cpu_s < 11 * days.cpu_s
-    return keeps_up_with_pandas(month, log, READ_EXCEL) and flat
+    pandas_s = pandas_cpu_s(log, READ_EXCEL)
+    return within(TIMES_PANDAS, "that month", month.cpu_s, "pandas", pandas_s) and flat
 
 
 def road(log):
+    busy_log = log.with_name("busy.csv")
     write_iso(log, 1, roadside_db(0))
-    quiet = imported(log, "a quiet month with ISO times")
-    met = keeps_up_with_pandas(quiet, log, READ_ISO)
-    write_iso(log, 1, roadside_db(30))
-    busy = imported(log, "the same with a car every 30 s")
-    print(f"  {busy.cpu_s / quiet.cpu_s:.2f} times the quiet month")
-    return met and busy.cpu_s <= TIMES_QUIET * quiet.cpu_s
+    write_iso(busy_log, 1, roadside_db(30))
+    rounds = [
+        (pandas_cpu_s(log, READ_ISO), imported(log).cpu_s, imported(busy_log).cpu_s)
+        for _ in range(3)
+    ]
+    pandas_s, quiet_s, busy_s = np.min(rounds, axis=0)
+    met = within(TIMES_PANDAS, "a quiet month with ISO times", quiet_s, "pandas", pandas_s)
+    met &= within(TIMES_QUIET, "with a car every 30 s", busy_s, "the quiet month", quiet_s)
+    write_iso(log, 1, roadside_db(0), "2020-02-01")
+    imported(log, "a further quiet month into that database", afresh=False)
+    return met
 
 
 def hourly(log):
     write_iso(log, 3600, np.random.default_rng(0).normal(55, 4, 6 * 8766))
     usage = imported(log, "six hourly years")
-    file_mb, stored_mb = (path.stat().st_size / 1e6 for path in (log, log.with_suffix(".db")))
+    file_mb, stored_mb = (path.stat().st_size / 1e6 for path in (log, log.with_name("station.db")))
     print(f"  {stored_mb:.1f} MB stored, {stored_mb / file_mb:.1f} times the file")
     return usage.cpu_s <= HOURLY_S and stored_mb < TIMES_THE_FILE * file_mb
 
@@ -126,6 +144,8 @@ def recordings(wav):
 
 
 def main():
+    for package in ("dsp", "drivers", "station"):  # as pip does, and has done for pandas
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         met = [job(Path(folder, "log.csv")) for job in (hourly, road, railway)]
         met.append(recordings(Path(folder, "noise.wav")))
