@@ -11,6 +11,7 @@ from drivers.message import Message
 from drivers.times import find_zone
 from dsp.decibel import energy_mean, finite_or_none, to_level
 from dsp.events import Event
+from station.protocol.detail_names import DETAIL_NAMES
 from station.protocol.details import Details, Traffic
 from station.protocol.flow_sound import attended, loudness_db
 from station.protocol.measurement import Interruption, Measurement, Pass
@@ -217,10 +218,10 @@ class SurveyRecord:
                 told=told,
                 entered=entered,
             )
-        if unread := self.survey.unread:
+        for name, text in self.survey.unread.items():
             yield Message(
                 "Typed but not understood, and so not used: {}.",
-                "; ".join(f"{name} = “{text}”" for name, text in unread.items()),
+                Message("{}: “{}”", DETAIL_NAMES.get(name, name), text),
             )
         if missed := sum(e.kind == EVENT_KINDS[self.survey.flow] for e in self._unkeyed()):
             yield Message(

@@ -57,7 +57,8 @@ const offered = (views, ...about) => Object.entries(views).filter(([, view]) => 
 function drawMenu(chosen) {
   const home = server.station ? t("Station") : server.jobs ? t("Jobs") : t("Stations");
   fill(menu, [["/", { label: home }], ...offered(APP_VIEWS, server).filter(([, view]) => !view.unlisted)].map(([name, { label, href }]) =>
-    h("a", { href: href ?? `#${name}`, "aria-current": name === chosen && "true" }, label)));
+    h("a", { href: href ?? `#${name}`, "aria-current": name === chosen && "true" }, label)),
+  server.read_only && h("span", { class: "badge", title: t("You may look, but not change anything.") }, t("read only")));
 }
 
 function heading(station, view) {

@@ -4,7 +4,7 @@ import { badge, card, fill, h, table } from "/static/dom.js";
 import { inContext, number, t } from "/static/language.js";
 import { formatTime, toIso, toSeconds } from "/static/time.js";
 import { fields, Form } from "./form.js";
-import { ask } from "./parts.js";
+import { ask, empty } from "./parts.js";
 
 export const calibratorNames = (offers) =>
   offers.instruments.filter(({ kind }) => kind === "calibrator").map((each) => `${each.model}, ${each.serial_number}`);
@@ -37,7 +37,7 @@ export async function checksCard(station, logs, offers, readOnly) {
       { label: t("Drift, dB"), class: "number wide-only", cell: drift },
       { label: t("Result"), cell: checkBadge },
       { label: "", class: "number", cell: (check) => !readOnly && !check.voided && h("button", { class: "small", onclick: () => takeBack(check) }, inContext("a calibrator check", "Take back")) },
-    ], checks));
+    ], checks), !checks.length && readOnly && empty(t("No calibration is recorded.")));
   }
 
   async function enter() {

@@ -42,7 +42,7 @@ function importsCard(visit, station, imports, takesFiles) {
       {
         label: t("File"), class: "free-text",
         cell: (unit) => [name(unit), " ", unit.state !== "kept" && badge(unit.state === "undone" ? t("undone") : t("deleted"), "warn"),
-          h("div", { class: "muted" }, [unit.start, unit.end].map((time) => formatTime(time, station.timezone)).join(" – "))],
+          h("div", { class: "muted" }, [unit.start, unit.end].map((time) => formatTime(time, station.timezone_known ? station.timezone : unit.site.timezone ?? "UTC")).join(" – "))],
       },
       { label: t("Instrument"), class: "free-text wide-only", cell: ({ instrument }) => [instrument.model, instrument.serial_number].filter(Boolean).join(", ") || "–" },
       { label: t("Stored"), class: "wide-only", cell: (unit) => [formatTime(unit.made, station.timezone, "date"), h("div", { class: "muted" }, unit.author)] },

@@ -1,8 +1,17 @@
-// Where files are chosen or dropped. A drop anywhere on the page counts.
+// Where files are chosen or dropped. In a view that takes them, a drop anywhere on the page counts.
 import { h } from "/static/dom.js";
 import { t } from "/static/language.js";
 
 let waiting = [];
+
+const carriesFiles = (event) => event.dataTransfer?.types.includes("Files");
+
+// In any other view the browser would leave the app, to show the file.
+document.addEventListener("dragover", (event) => {
+  if (!carriesFiles(event) || event.target.matches?.("input[type=file]")) return;
+  event.preventDefault();
+  event.dataTransfer.dropEffect = "none";
+});
 
 /** Carry files to the view that reads them. */
 export function bring(files, job = null) {
@@ -18,10 +27,9 @@ export function filePicker(label, onFiles, attributes = {}) {
 }
 
 export function acceptDrops(visit, onFiles) {
-  const carriesFiles = (event) => event.dataTransfer?.types.includes("Files");
   const mark = (dragging) => document.body.classList.toggle("dragging", dragging);
   const listen = (name, act) => addEventListener(name, (event) => carriesFiles(event) && act(event), { signal: visit.signal });
-  listen("dragover", (event) => { event.preventDefault(); mark(true); });
+  listen("dragover", (event) => { event.preventDefault(); event.dataTransfer.dropEffect = "copy"; mark(true); });
   listen("dragleave", (event) => mark(event.relatedTarget != null));
   listen("drop", (event) => { event.preventDefault(); mark(false); onFiles([...event.dataTransfer.files]); });
 }

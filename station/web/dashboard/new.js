@@ -46,13 +46,13 @@ export async function showNew(root, visit, server, parameters) {
   if (visit.over) return;
   const meters = offers.instruments.filter(({ kind }) => kind === "meter");
   const { timezone: undoneZone, id: _, ...undoneSite } = undone?.site ?? {};
-  const last = undone ? { ...offers.last, site: undoneSite, timezone: undoneZone } : offers.last;
+  const last = undone ? { site: undoneSite, timezone: undoneZone, instrument: undone.instrument } : offers.last;
   const remembered = last.instrument ?? meters.find((meter) => meter.default) ?? {};
   const batch = new Batch();
   const [reading, storing] = [progressBar(), progressBar()];
   const clock = new Form({ timezone: (job?.timezone_known ? job.timezone : last.timezone) ?? browserZone() }, { onChange: read });
   const point = new Form({ site: { ...last.site }, instrument: {}, clips: true }, { onChange: (path) => { instrumentTyped ||= /^(instrument|listed)/.test(path); } });
-  const boxes = Object.fromEntries(["refusals", "questions", "totals", "zone", "files", "assumed"].map((name) => [name, h("div", { class: `stack ${name}` })]));
+  const boxes = Object.fromEntries(["refusals", "questions", "totals", "zone", "files", "assumed"].map((name) => [name, h("div", { class: name === "refusals" ? "stack refusals" : "stack" })]));
   const chartBox = h("div", { id: "preview", role: "img", "aria-label": t("Chart of the levels that were read") });
   let chart;
   let latestReading;

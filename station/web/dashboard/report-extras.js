@@ -9,7 +9,7 @@ import { CATEGORIES, PERIODS } from "./words.js";
 export async function timetableForm(station, saved) {
   const form = new Form(await get(`${station.api}/timetable`), { readOnly: station.readOnly });
   const row = (at) => [
-    form.text(`${at}.type`, t("Type"), { required: true, offers: [...Object.values(CATEGORIES), t("Unclassified")] }),
+    form.text(`${at}.type`, t("Type"), { required: true, wide: true, offers: [...Object.values(CATEGORIES), t("Unclassified")] }),
     form.choice(`${at}.days`, t("Days"), [[null, t("Every day")], ["working", t("Working days")], ["weekend", t("Weekends")]]),
     h("div", { class: "fields counts wide" }, Object.entries(PERIODS).map(([period, label]) => form.number(`${at}.${period}`, label, { required: true })))];
   const contents = [h("p", { class: "muted" }, t("How many of each type pass in each period. These take the place of the counted passes.")),

@@ -14,6 +14,7 @@ from drivers.message import Message
 from drivers.readings import AudioBlock, Instrument
 from drivers.recording import Hints, Question, RecordingNotes, Unclear, overrides
 from dsp.intervals import Intervals
+from station.assessment.kept import KeptCorrections, kept_corrections
 from station.core.language import Language, local_time
 from station.ingest.pipeline.audio import AudioStage
 from station.ingest.transfer import Progress, part_of
@@ -114,6 +115,12 @@ class _Reader:
         self._findings.format = Message("station database")
         with Store(path, readonly=True) as store:
             self._site = read_site(store).model_dump(mode="json", exclude={"id"})
+            if kept_corrections(store) != KeptCorrections():
+                self._findings.warn(
+                    Message(
+                        "Its corrections are not imported. Choose them again on the Reports tab."
+                    )
+                )
             self._cover(*(extent(store) or (np.inf, -np.inf)))
 
     def _read_recording(self, take: Sequence[Path], progress: Progress) -> None:

@@ -104,7 +104,11 @@ def _listen(call: Call) -> Json:
             else:
                 outcome = check.with_driver(config.input.build())
         except NoTone as error:
-            raise InputError.saying("Not calibrated: {}", task.note or error) from error
+            raise InputError.saying(
+                "Not calibrated: {} Check the calibrator's seating, battery and stated level, and "
+                "the meter's range.",
+                task.note or error,
+            ) from error
         warnings = list(_warnings(task.t, [outcome], config.described_site().zone))
         return {"check": calibration_record(outcome.calibration), "warnings": warnings}
 

@@ -21,11 +21,14 @@ export function withQuery(path, parameters = {}) {
   return given.length ? `${path}?${new URLSearchParams(given)}` : path;
 }
 
-export const get = async (path, parameters) => (await call(withQuery(path, parameters))).json();
+/** A server that stops may cut its answer short. */
+const bodyOf = (response) => response.json().catch(() => { throw new Error(t("The server does not answer.")); });
+
+export const get = async (path, parameters) => bodyOf(await call(withQuery(path, parameters)));
 
 export async function post(path, body = {}, method = "POST") {
   const headers = { "Content-Type": "application/json" };
-  return (await call(path, { method, headers, body: JSON.stringify(body) })).json();
+  return bodyOf(await call(path, { method, headers, body: JSON.stringify(body) }));
 }
 
 /** The result of a task that `starting` begins. An aborted `signal` cancels it, unless it is too late for that. */

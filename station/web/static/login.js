@@ -13,6 +13,7 @@ async function signIn(event) {
   problem.textContent = response.status === 429
     ? t("Too many tries. Wait a minute.")
     : t("Wrong password.");
+  token.select();
 }
 
 document.querySelector("main").append(

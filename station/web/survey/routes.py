@@ -38,6 +38,7 @@ from station.store.surveys import (
 )
 from station.web.calls import RENDERING, Call, app_route
 from station.web.guard import may_write
+from station.web.remedies import for_page
 from station.web.server import Body, download
 from station.web.survey.desk import Desk
 from station.web.survey.meter import LiveMeter
@@ -216,7 +217,8 @@ def _known_details(call: Call) -> Body:
 
 def _findings(call: Call) -> Body:
     measurement = with_paperwork(_measurement(call), _paperwork(call))
-    return ProtocolFindings.of(measurement, call.t).as_json()
+    found = ProtocolFindings.of(measurement, call.t).as_json()
+    return found | {"warnings": [for_page(call.t, each) for each in found["warnings"]]}
 
 
 def _protocol(call: Call) -> Response:

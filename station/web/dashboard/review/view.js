@@ -78,9 +78,10 @@ export async function showReview(root, visit, station, parameters) {
   const [level, verdict, unshared] = [h("section", { class: "card" }), verdictPanel(), h("p", { class: "notice warn", hidden: true })];
   const chartLink = h("a", null, t("Levels in time"));
   const chooser = h("div", { class: "toolbar" }, spanChooser(station, date, period, dateCount), chartLink, h("span", { class: "grow" }), learn, !station.readOnly && undoButton);
+  const keysHint = h("p", { class: "muted keys" }, station.readOnly ? t("↑ and ↓ choose an event, and Space plays it.") : t("↑ and ↓ choose an event, Space plays it, and a digit says what it was."));
   root.append(chooser, unshared, h("div", { class: "review" },
     h("div", { class: "stack" }, level, verdict.element, list.element), h("div", { class: "stack" }, verdict.progress, panel.element,
-      h("p", { class: "muted keys" }, station.readOnly ? t("↑ and ↓ choose an event, and Space plays it.") : t("↑ and ↓ choose an event, Space plays it, and a digit says what it was.")))));
+      keysHint)));
 
   async function refresh(wanted) {
     answer = await get(`${station.api}/review`, { date, period });
@@ -90,6 +91,7 @@ export async function showReview(root, visit, station, parameters) {
     list.show(answer, wanted);
     chartLink.href = link(station, "history", { from: toIso(toSeconds(answer.start)), to: toIso(toSeconds(answer.end)) });
     learn.hidden = station.readOnly || answer.is_copy || !answer.events.length;
+    keysHint.hidden = !answer.events.length;
     showUnshared(answer);
   }
 

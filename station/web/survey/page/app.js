@@ -47,6 +47,7 @@ function showList(root, list, server) {
   const name = ({ id, flow }) => h("a", { href: server.read_only ? `/api/surveys/${id}/protocol.pdf` : `#survey?id=${id}` }, `${FLOWS[flow]} ${id}`);
   fill(root, h("h1", null, t("Survey of a traffic flow by GOST 20444")),
     !server.read_only && newSurvey(list, server),
+    server.read_only && !list.surveys.length && card(null, h("p", { class: "empty" }, t("No data yet."))),
     list.surveys.length > 0 && card(t("Earlier surveys"), table([
       { label: t("Flow"), cell: name },
       { label: t("When"), cell: (survey) => formatTime(survey.start_s ?? survey.created_s, survey.timezone) },

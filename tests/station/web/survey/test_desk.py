@@ -128,7 +128,7 @@ def test_a_value_that_is_not_understood_is_kept_and_told(store):
     assert operator.send(details={"distance": "25 ft"})["survey"]["unread"] == {"distance": "25 ft"}
     result = operator.findings()
     assert (result["details"]["distance"], result["details"]["pressure"]) == (None, 997.3)
-    assert any("distance = “25 ft”" in warning for warning in result["warnings"])
+    assert any("To the nearest axis, m: “25 ft”" in warning for warning in result["warnings"])
     assert operator.send(details={"distance": "7.6"})["survey"]["unread"] == {}
 
 
