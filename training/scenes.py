@@ -51,7 +51,7 @@ FAMILIES = {
     "other recordings": Family(Kind.OTHER, (8, 8), (55, 90), Sounds.nuisance),
     "machines": Family(Kind.OTHER, (4, 3), (52, 79), Sounds.machine),
     "loud machines": Family(Kind.OTHER, (0.3, 0.3), (79, 100), Sounds.machine),
-    "wind and rain": Family(Kind.OTHER, (2, 2), (52, 82), Sounds.weather),
+    "wind and rain": Family(Kind.OTHER, (4, 3), (52, 82), Sounds.weather),
     "thunder": Family(Kind.OTHER, (3, 3), (60, 100), Sounds.thunder),
 }
 _TRAFFIC = {
@@ -75,7 +75,7 @@ class Scene:
     intervals: Intervals
     placed: list[Placed]
     exposures: Floats  # of each of ANSWERS, from the start to each second
-    passing: Bools  # the seconds in which a train is abreast and prevails
+    abreast: Bools  # the seconds in which a train is abreast
 
     def without_bands(self) -> "Scene":
         return replace(
@@ -134,6 +134,9 @@ class _Mix:
         steps = PER_SECOND if is_audio else random.choice((10, 10, 10, 10, 10, 1, 2, 5, 20, 30))
         thirds_db = np.full((count // steps, len(THIRD_OCTAVES_HZ)), np.nan)
         thirds_db[:, BANDS] = to_level(bands.reshape(-1, steps, len(BANDS_HZ)).mean(axis=1))
+        # A noise's level scatters by 4.34 / sqrt(bandwidth * time).
+        scatter_db = 4.34 / np.sqrt(0.23 * BANDS_HZ * steps * STEP_S) * random.uniform(0.3, 1.2)
+        thirds_db[:, BANDS] += scatter_db * random.standard_normal((count // steps, len(BANDS_HZ)))
         in_octaves = not is_audio and random.random() < 0.25
         return Intervals.of(
             np.arange(count // steps) * steps * STEP_S,
@@ -147,7 +150,7 @@ class _Mix:
 
 def make_scene(pool: Pool, random: np.random.Generator) -> Scene:
     """Sounds of every family one by one, or else trains among road traffic."""
-    is_tram = random.random() < 0.4
+    is_tram = random.random() < 0.45
     usual_m, others_m = (7.5, (3, 25)) if is_tram else (25.0, (2.5, 250))
     distance_m = (
         usual_m if random.random() < 0.5 else float(np.exp(random.uniform(*np.log(others_m))))
@@ -161,22 +164,21 @@ def make_scene(pool: Pool, random: np.random.Generator) -> Scene:
     weights = {name: family.weights[is_tram] for name, family in FAMILIES.items()}
     if distance_m > 40:
         weights |= {"recorded trams": 0, "Swiss trains": 0, "abrupt trains": 0.5}
-    per_hour = float(np.exp(random.uniform(np.log(60), np.log(900)))) * (random.random() < 0.35)
+    per_hour = float(np.exp(random.uniform(np.log(60), np.log(700)))) * (random.random() < 0.45)
     if per_hour:
         weights = {name: w for name, w in weights.items() if FAMILIES[name].kind in ANSWERS[:2]}
-        lower_db = random.uniform(0, 13)
+        lower_db = 13 * random.random() ** 1.5
         for at_s in random.uniform(40, SECONDS, round(per_hour * SECONDS / 3600)):
             mix.add(any_of(_TRAFFIC), at_s, lower_db)
     at_s = 40.0
     while at_s < SECONDS:
-        at_s = mix.add(any_of(weights), at_s) + random.uniform(*((5, 70) if per_hour else (6, 12)))
+        at_s = mix.add(any_of(weights), at_s) + random.uniform(*((3, 50) if per_hour else (6, 12)))
     by_second = mix.energies.reshape(len(ANSWERS), SECONDS, PER_SECOND).sum(axis=2).T
-    prevails = by_second[:, :2].sum(axis=1) > _RAIL_SHARE * by_second.sum(axis=1)
     return Scene(
         Rules.for_site("tram" if is_tram else "rail", distance_m),
         per_hour,
         mix.intervals(),
         mix.placed,
         np.vstack((np.zeros(len(ANSWERS)), by_second.cumsum(axis=0))),
-        prevails & mix.abreast[PER_SECOND // 2 :: PER_SECOND],
+        mix.abreast[PER_SECOND // 2 :: PER_SECOND],
     )

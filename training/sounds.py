@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from dsp.arrays import Floats
 from dsp.decibel import to_energy, to_level
 from dsp.events.features import BANDS_HZ
 from station.standards.gost_r_54933.source import CATEGORIES
-from training.recordings import A_WEIGHTS, PER_SECOND, STEP_S, Pool, Sound
+from training.recordings import A_WEIGHTS, PER_SECOND, STEP_S, Pool, Recording, Sound
 
 _OCTAVES = np.log2(BANDS_HZ / 1000)
 _GOST_SPECTRA_DB = [np.interp(_OCTAVES, range(-4, 4), c.spectrum_db) for c in CATEGORIES.values()]
@@ -18,8 +19,8 @@ NUISANCES = ("engine", "rain", "chainsaw", "wind", "fireworks", "horn", "thunder
 _FLANK_DB = 45.0
 # Sorts that few people recorded are blended with their kin, or their few spectra would be learnt.
 _KIN = {
-    "bus": ("bus", "engine", "car"),
-    "train": ("train", "tram"),
+    "bus": ("bus", "bus", "engine", "car"),
+    "train": ("train", "train", "train", "tram"),
     "aircraft": ("aircraft", "helicopter", "flight"),
     "helicopter": ("aircraft", "flight"),
     **dict.fromkeys(NUISANCES, (*NUISANCES, "aircraft", "train")),
@@ -43,14 +44,26 @@ class Sounds:
         recordings = [each for label in labels for each in self._pool[label]]
         recording = recordings[self._random.integers(len(recordings))]
         sound = recording.sound
-        if recording.label in _KIN and self._chance(0.6):
-            kin = [each for label in _KIN[recording.label] for each in self._pool[label]]
-            other = kin[self._random.integers(len(kin))].sound
-            ratio = other.bands.sum(axis=0) / sound.bands.sum(axis=0)
-            gain_db = self._random.uniform(-0.2, 0.6) * to_level(ratio) + self.colouring_db(0.7)
-            gain_db[self._random.integers(len(gain_db))] += self._random.uniform(0, 6)  # a tone
-            return Sound(sound.energy, sound.bands * to_energy(gain_db))
+        if recording.label in _KIN and self._chance(0.8):
+            return Sound(sound.energy, sound.bands * to_energy(self._disguise_db(recording)))
         return sound
+
+    def _disguise_db(self, recording: Recording) -> Floats:
+        """A gain that gives a recording a spectrum between its own and a kin's, with new tones."""
+        random, labels = self._random, [k for k in _KIN[recording.label] if self._pool[k]]
+        kin = self._pool[labels[random.integers(len(labels))]]
+        own_db, other_db = (
+            to_level(each.sound.bands.sum(axis=0))
+            for each in (recording, kin[random.integers(len(kin))])
+        )
+        wanted_db = own_db + random.uniform(-0.2, 0.5) * (other_db - own_db)
+        if self._chance(0.7):
+            smooth_db = gaussian_filter1d(wanted_db, 1.2, mode="nearest")
+            jags_db = np.roll(wanted_db - smooth_db, random.integers(-3, 4))
+            wanted_db = smooth_db + jags_db * random.normal(0, 1)
+        wanted_db += random.normal(0, self._between(0.3, 1.5), len(own_db)) * (1 - _OCTAVES / 5)
+        wanted_db[random.integers(len(own_db))] += random.uniform(0, 6)
+        return np.asarray(wanted_db - own_db + self.colouring_db(0.7))
 
     def colouring_db(self, strength: float = 1.0) -> Floats:
         """What another microphone, windscreen or ground does to a spectrum."""
@@ -70,19 +83,29 @@ class Sounds:
         )
         below, share = places.astype(int), places % 1
         bands = sound.bands[:, below] * (1 - share) + sound.bands[:, below + 1] * share
-        bands *= to_energy(gain_db)
-        return Sound(sound.energy / sound.energy.max(), bands / (bands @ A_WEIGHTS)[:, None])
+        energy = sound.energy / sound.energy.max()
+        # The far flanks come through more air, and no real sound keeps one spectrum.
+        far_m = self._between(1, 80) * np.log10(1 / np.maximum(energy, 1e-3))
+        drifts_db = [self._wander_db(len(energy), self._between(1, 8), 1) for _ in range(2)]
+        colours_db = [self.colouring_db(self._between(0.05, 0.6)) for _ in range(2)]
+        changes = np.column_stack((far_m, *drifts_db)) @ np.array([-_AIR_DB_PER_M, *colours_db])
+        bands *= to_energy(gain_db + changes)
+        return Sound(energy, bands / (bands @ A_WEIGHTS)[:, None])
 
     def passing(self, label: str) -> Sound:
         """A recorded pass-by, faster or slower, with the flanks that its recordist cut off."""
         sound = self._any(label)
+        if label == "bus" and self._chance(0.4):  # few were recorded, and they move like any other
+            sound = self._voiced(self._any("tram", "bus", "car").energy, sound)
+        if self._chance(0.3):
+            sound = Sound(sound.energy[::-1], sound.bands[::-1])
         if self._chance(0.3):
             top, count = int(sound.energy.argmax()), len(sound.energy)
             before, after = self._random.integers(20, 70, 2)
             rows = slice(max(top - before, 0), min(top + after, count))
             sound = Sound(sound.energy[rows], sound.bands[rows])
         farther = self._between(1, 2.2) if self._chance(0.2) else 1
-        return self._with_flanks(self._stretched(sound, farther * self._between(0.8, 1.25)))
+        return self._with_flanks(self._stretched(sound, farther * self._between(0.62, 1.35)))
 
     def _stretched(self, sound: Sound, factor: float) -> Sound:
         rows = (np.arange(0.5, len(sound.energy) * factor) / factor).astype(int)
@@ -217,7 +240,9 @@ class Sounds:
         return self._voiced(self._train_envelope(), self._any("train"))
 
     def modelled_train(self) -> Sound:
-        voice = self._any("tram", "bus", "engine") if self._chance(0.2) else self._rolling()
+        """Few were recorded, so some have a borrowed voice and are known by their shape alone."""
+        borrowed = ("tram", "bus", "engine", "horn", "chainsaw", "rain")[self._random.integers(6)]
+        voice = self._any(borrowed, "train") if self._chance(0.4) else self._rolling()
         return self._voiced(self._train_envelope(), voice)
 
     def screened_train(self, slopes_db_s: tuple[float, float] = (1, 10)) -> Sound:

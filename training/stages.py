@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from dsp.arrays import Floats, Ints
 from dsp.events import Event, Mark, features
@@ -14,24 +15,37 @@ from dsp.events.evidence import Evidence
 from dsp.events.history import History
 from dsp.events.network import Model, Pair
 from dsp.events.timing import Sensors
-from training.fitting import fit_network
+from training.fitting import Plan, fit_network
 from training.scenes import Scene
 
-_SECONDS_A_SCENE = 300
+_PLAINLY_ABREAST = 0.3  # of the energy: a train that has this much is passing, whatever else is
 _KEPT_IF_LOUD = np.array([1, 1, 0.4, 0.8, 0.04])  # of each of ANSWERS
+SECONDS_BY_SPECTRUM = Plan((64, 40), (1, 2, 4, 8, 1, 3), 16_000, 1024, decay=3e-4, noise=0.1)
+SECONDS_BY_SHAPE = Plan((16,), (3, 10), 6000, 1024, decay=1e-4, noise=0.02)
+EVENTS_BY_SPECTRUM = Plan((48, 24), (), 8000, 256, decay=1e-3, noise=0.1)
+EVENTS_BY_SHAPE = Plan((32, 16), (), 8000, 256, decay=3e-4, noise=0.05)
 
 
 class Examples(NamedTuple):
+    """`answers` are as `fit_network` takes them. `sounds` counts up from 0."""
+
     shapes: Floats
     timbres: Floats
-    answers: Ints
+    answers: Floats
+    sounds: Ints
 
     @staticmethod
     def join(parts: Sequence["Examples"]) -> "Examples":
-        return Examples(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        firsts = np.cumsum([0, *(part.sounds[-1] + 1 for part in parts[:-1])])
+        return Examples(
+            np.concatenate([part.shapes for part in parts], dtype=np.float32),
+            np.concatenate([part.timbres for part in parts], dtype=np.float32),
+            np.concatenate([part.answers for part in parts], dtype=np.float32),
+            np.concatenate([p.sounds + first for p, first in zip(parts, firsts, strict=True)]),
+        )
 
 
-def _evidence(scene: Scene, model: Model | None) -> Evidence:
+def _evidence(scene: Scene, model: Model) -> Evidence:
     detector = Detector(scene.rules)
     spans = detector.feed(History.of(scene.intervals)) + detector.flush()
     sensors = Sensors(scene.rules, None, EnvelopeRecorder(), False, (0, 0), [])
@@ -39,22 +53,39 @@ def _evidence(scene: Scene, model: Model | None) -> Evidence:
     return Evidence(classifier, sensors, scene.intervals, spans, [[] for _ in spans])
 
 
+def _answers_by_second(scene: Scene) -> Floats:
+    """In the order of `dsp.events.listening`. The tops of sounds weigh more than the flanks."""
+    energies = np.diff(scene.exposures, axis=0).clip(0) + 1e-3
+    total = energies.sum(axis=1)
+    on_rails, others = energies[:, :2], energies[:, 2:]
+    share = on_rails.sum(axis=1) / total
+    abreast = scene.abreast * np.minimum(share / _PLAINLY_ABREAST, 1)
+    flank = ~scene.abreast * share
+    answers = np.column_stack(
+        (
+            on_rails * (abreast / on_rails.sum(axis=1))[:, None],
+            flank,
+            others * ((1 - abreast - flank) / others.sum(axis=1))[:, None],
+        )
+    )
+    weights = np.where(total > maximum_filter1d(total, 13) / 10, 1, 0.3)
+    # A freight train's many seconds are all alike.
+    runs = np.cumsum(np.diff(scene.abreast, prepend=False))
+    weights *= np.where(scene.abreast, np.sqrt(np.minimum(10 / np.bincount(runs)[runs], 1)), 1)
+    return np.asarray(answers * weights[:, None])
+
+
 def second_examples(scene: Scene) -> Examples:
-    """A sample of a scene's loud seconds."""
-    evidence = _evidence(scene, None)
+    """A scene's loud seconds."""
+    evidence, answers = _evidence(scene, _UNDECIDED), _answers_by_second(scene)
     cutter, parts = evidence.cutter, []
     for _, curves, background_db in cutter.batches(evidence.whole_parts()[1]):
         seconds = features.Seconds(curves)
         described = seconds.features(scene.intervals, background_db, scene.rules.track_distance_m)
-        passing = scene.passing[cutter.history.middle_s[seconds.rows].astype(int)]
-        # A freight train's many seconds are all alike.
-        chances = np.minimum(40 / seconds.counts, 1).repeat(seconds.counts)
-        kept = np.random.default_rng(0).random(len(chances)) < np.sqrt(chances)
-        parts.append(Examples(described[0][kept], described[1][kept], passing[kept].astype(int)))
-    joined = Examples.join(parts)
-    count = _SECONDS_A_SCENE * (3 if scene.vehicles_per_hour else 1)
-    rows = np.random.default_rng(0).permutation(len(joined.answers))[:count]
-    return Examples(joined.shapes[rows], joined.timbres[rows], joined.answers[rows])
+        truth = answers[cutter.history.middle_s[seconds.rows].astype(int)]
+        truth *= np.minimum(60 / seconds.counts, 1)[seconds.sounds, None] ** 0.25
+        parts.append(Examples(*described, truth, seconds.sounds))
+    return Examples.join(parts)
 
 
 def events_in(scene: Scene, model: Model) -> list[Event]:
@@ -62,34 +93,38 @@ def events_in(scene: Scene, model: Model) -> list[Event]:
 
 
 class _Undecided(Pair):
-    """Stands in for the networks of the second stage while their examples are gathered."""
+    """Stands in for networks while their examples are gathered."""
 
-    def scores(self, shapes: Floats, timbres: Floats) -> Floats:
+    def __init__(self) -> None:
+        pass
+
+    def scores(self, shapes: Floats, timbres: Floats, sounds: Ints | None = None) -> Floats:
         return np.zeros((len(shapes), len(ANSWERS)))
 
 
+_UNDECIDED = Model(_Undecided(), _Undecided())
+
+
 def event_examples(scene: Scene, seconds: Pair) -> Examples:
-    events = events_in(scene, Model(seconds, _Undecided(seconds.spectrum, seconds.shape)))
+    events = events_in(scene, Model(seconds, _UNDECIDED.events))
+    answers = np.eye(len(ANSWERS))[[scene.answer(event) for event in events]]
     described = features.of_events(events, scene.rules.track_distance_m)
-    return Examples(*described, np.array([scene.answer(event) for event in events]))
+    return Examples(*described, answers, np.arange(len(events)))
 
 
 def fit_seconds(examples: Examples) -> Pair:
-    both = features.with_timbres(examples.shapes, examples.timbres)
+    shapes, timbres, answers, sounds = examples
     return Pair(
-        fit_network(both, examples.answers, (24, 12), 6000, decay=1e-3, noise=0.05),
-        fit_network(examples.shapes, examples.answers, (24, 12), 4000, decay=1e-4, noise=0.02),
+        fit_network(features.with_timbres(shapes, timbres), answers, sounds, SECONDS_BY_SPECTRUM),
+        fit_network(shapes, answers, sounds, SECONDS_BY_SHAPE),
     )
 
 
 def fit_events(examples: Examples) -> Pair:
-    both = features.with_timbres(examples.shapes, examples.timbres)
+    shapes, timbres, answers, sounds = examples
     # The scenes are full of loud rarities. Without bands, the level is the best evidence there is.
-    loud = examples.shapes[:, -1] > 1
-    kept = ~loud | (np.random.default_rng(0).random(len(loud)) < _KEPT_IF_LOUD[examples.answers])
+    by_shape = answers * np.where(shapes[:, -1:] > 1, _KEPT_IF_LOUD, 1)
     return Pair(
-        fit_network(both, examples.answers, (32, 16), 6000, decay=3e-3, noise=0.1),
-        fit_network(
-            examples.shapes[kept], examples.answers[kept], (32, 16), 8000, decay=3e-4, noise=0.05
-        ),
+        fit_network(features.with_timbres(shapes, timbres), answers, sounds, EVENTS_BY_SPECTRUM),
+        fit_network(shapes, by_shape, sounds, EVENTS_BY_SHAPE),
     )

@@ -19,6 +19,8 @@ ANSWERS = (Kind.TRAIN, Kind.TRAM, Kind.VEHICLE, Kind.AIRCRAFT, Kind.OTHER)  # of
 _SOURCES = (Source.RAIL, Source.ROAD, Source.AIRCRAFT, Source.OTHER)
 # The networks are too sure of places that they never heard. Their odds are raised to this power.
 _TRUST_IN_SPECTRUM = 0.75
+# The two networks err apart. These weights of their log odds fit best on sounds that neither heard.
+_WEIGHT_OF_WHOLE, _WEIGHT_OF_SECONDS = 0.4, 0.65
 _CALIBRATORS_DB = (94.0, 114.0)
 
 
@@ -112,7 +114,10 @@ class Classifier:
 
     def _heard(self, events: Sequence[Event]) -> tuple[Floats, Floats, Floats]:
         shapes, timbres = features.of_events(events, self.rules.track_distance_m)
-        scores = self.model.events.scores(shapes, timbres) + self._site.leaning
+        shares = np.array([event.rail_share for event in events], np.float64)
+        scores = (
+            _with_shares(self.model.events.scores(shapes, timbres), shares) + self._site.leaning
+        )
         if self.rules.source != "tram":
             # By its shape any car might be a tram, which is no reason for doubt where none run.
             scores[np.isnan(timbres[:, 0]), ANSWERS.index(Kind.TRAM)] -= 2.5
@@ -130,6 +135,16 @@ class Classifier:
         if kind == Kind.OTHER:
             return [given == kind for given in (self._site.kinds[0], *self._site.kinds)]
         return [answer == kind or {answer, kind} <= set(ON_RAILS) for answer in ANSWERS]
+
+
+def _with_shares(scores: Floats, rail_shares: Floats) -> Floats:
+    """The scores of whole events, with what was heard in them second by second, where anything was."""
+    heard = ~np.isnan(rail_shares)
+    on_rails, others = (np.logaddexp.reduce(s, axis=1) for s in np.hsplit(scores[heard], [2]))
+    by_seconds = np.log((rail_shares[heard] + 0.003) / (1.003 - rail_shares[heard]))
+    change = (_WEIGHT_OF_WHOLE - 1) * (on_rails - others) + _WEIGHT_OF_SECONDS * by_seconds
+    scores[heard, :2] += change[:, None]
+    return scores
 
 
 def _tempered(probability: Floats, power: Floats) -> Floats:

@@ -141,6 +141,7 @@ class Event:
     third_octave_le_db: PackedLevels | None = None  # unweighted, for bands.THIRD_OCTAVES_HZ
     history_db: PackedLevels | None = None  # LAeq in equal steps that fill the duration
     source: Source | None = None  # a car is `other` at a rail site, and its source is the road
+    rail_share: float | None = None  # of its energy, in seconds that sound like a train; by bands
 
     def but(self, **changes: Any) -> "Event":
         """`dataclasses.replace`, ten times as quick, for code that every event goes through."""

@@ -13,6 +13,7 @@ from dsp.events.detector import LoudSpan
 from dsp.events.event import ON_RAILS, Event, Judge, Kind, Mark
 from dsp.events.gates import Passage
 from dsp.events.history import History
+from dsp.events.listening import Listener
 from dsp.events.measure import measure, pass_levels_db, trimmed
 from dsp.events.parts import Cutter, Part, cut
 from dsp.events.shape import Outlines
@@ -53,14 +54,16 @@ class Evidence:
             at_gates[first : history.start_s.searchsorted(passage.end_s)] = True
         backgrounds_db = np.array([span.background_db for span in spans], np.float64)
         backgrounds_db[np.isnan(backgrounds_db)] = -np.inf
-        self.cutter = Cutter(self._rules, history, rows, backgrounds_db, at_gates)
+        self.cutter = Cutter(self._rules, history, backgrounds_db, at_gates)
+        networks, self._rows = classifier.model.seconds, rows
+        self._listener = Listener(networks, history, rows, self._rules.track_distance_m)
 
     def events(self) -> list[Event]:
         """The events in the spans: cut apart, measured, classified and timed."""
         steps, parts = self.whole_parts()
         cuts: set[int] = set()
         if self._rules.hears_trains:
-            parts, cuts = self.cutter.around_trains(parts, self._classifier.model.seconds)
+            parts, cuts = self.cutter.around_trains(parts, self._listener)
         heard = self._rejoined(self._heard(parts), cuts)
         events = self._with_overlaps(heard, [self._timed(*each) for each in heard])
         events += [
@@ -98,7 +101,10 @@ class Evidence:
         for places, curves, background_db in self.cutter.batches(parts):
             outlines = Outlines.of(curves, background_db)
             kept = trimmed(outlines, self._rules.pre_roll_s)
-            events = measure(kept, outlines, self.cutter.intervals, background_db)
+            events = measure(kept, outlines, self._rows, background_db)
+            shares = self._listener.rail_shares(kept)
+            for number in np.isfinite(shares).nonzero()[0].tolist():
+                events[number] = events[number].but(rail_share=round(float(shares[number]), 3))
             for number in self._are_cut_short(outlines, background_db).nonzero()[0].tolist():
                 events[number] = _marked(events[number], Mark.CUT)
             bodies_s = zip(outlines.rise_s().tolist(), outlines.fall_s().tolist(), strict=True)

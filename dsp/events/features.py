@@ -20,7 +20,7 @@ BANDS_HZ = np.array(THIRD_OCTAVES_HZ[BANDS])
 _ESSENTIAL = (BANDS_HZ >= 125) & (BANDS_HZ <= 3150)
 _MIDDLE = (BANDS_HZ >= 250) & (BANDS_HZ <= 4000)
 _DEPTHS_DB = (1.5, 3.0, 6.0, 15.0, 20.0, 25.0)
-_CONTEXT_S = np.array([-15, -11, -8, -6, -4, -3, -2, -1, 1, 2, 3, 4, 6, 8, 11, 15])
+_CONTEXT_S = np.array([-12, -7, -4, -2, -1, 1, 2, 4, 7, 12])
 _FINE_STEP_S = 0.3
 _LOUD_DB = 77.0
 
@@ -36,6 +36,14 @@ def spectra_db(thirds_db: Floats, octaves_db: Floats) -> tuple[Floats, Bools]:
             below_db, above_db = (octaves_db[:, f(places).astype(int)] for f in (np.floor, np.ceil))
             spectra[from_octaves] = _filled(below_db + places % 1 * (above_db - below_db))
     return spectra, from_octaves
+
+
+def spectra_at(intervals: Intervals, time_s: Floats) -> tuple[Floats, Bools]:
+    """`spectra_db` at some moments. A log without any bands gives a single column of NaN."""
+    if intervals.third_octave_db is None and intervals.octave_db is None:
+        return np.full((len(time_s), 1), np.nan), np.zeros(len(time_s), bool)
+    rows = intervals[intervals.start_s.searchsorted(time_s) - 1]
+    return spectra_db(rows.wide("third_octave_db"), rows.wide("octave_db"))
 
 
 def _filled(bands_db: Floats) -> Floats:
@@ -163,25 +171,36 @@ class Seconds:
         self._columns = np.minimum((seconds + 0.501) // step_s, curves.count[:, None] - 1)
         self._columns = self._columns.astype(np.int64)
         self._given = np.arange(self.counts.max()) < self.counts[:, None]
-        self.level_db = pick(curves.slow_db, self._columns)[self._given]
+        self.level_db = self._of(curves.slow_db)
         self.rows = (curves.first[:, None] + self._columns)[self._given]  # of the history
+        self.sounds = np.arange(len(self.counts)).repeat(self.counts)
+
+    def _of(self, values: Floats) -> Floats:
+        return np.asarray(pick(values, self._columns)[self._given])
 
     def features(
         self, intervals: Intervals, background_db: Floats, distance_m: float
     ) -> tuple[Floats, Floats]:
-        """Each second's level among its neighbours', and its timbre and theirs or NaN."""
+        """Each second's level among its neighbours', and its timbre or NaN."""
+        curves = self._curves
         last = self.counts.cumsum().repeat(self.counts)[:, None]
         first, places = last - self.counts.repeat(self.counts)[:, None], np.arange(len(last))
         around_db = self.level_db[np.clip(places[:, None] + _CONTEXT_S, first, last - 1)]
-        setting = _setting(self.level_db, background_db.repeat(self.counts), distance_m)
-        shapes = np.column_stack(((around_db - self.level_db[:, None]).clip(-25, 15), *setting))
-        if intervals.third_octave_db is None and intervals.octave_db is None:
-            return shapes, np.full((len(shapes), 1), np.nan)
-        rows = intervals[
-            intervals.start_s.searchsorted(self._curves.history.middle_s[self.rows]) - 1
+        setting = _setting(self.level_db, background_db[self.sounds], distance_m)
+        step_s = np.log(curves.step_s.clip(0.1, 3))[self.sounds]
+        relative_db = (around_db - self.level_db[:, None]).clip(-25, 15)
+        shapes = np.column_stack((relative_db, *self._flutter(), step_s, *setting))
+        bands_db, from_octaves = spectra_at(intervals, curves.history.middle_s[self.rows])
+        return shapes, bands_db if bands_db.shape[1] == 1 else _timbre(bands_db, from_octaves)
+
+    def _flutter(self) -> list[Floats]:
+        """How the level jumps and sways within each second. Nothing in a coarse history."""
+        curves = self._curves
+        is_fine = (curves.step_s < _FINE_STEP_S)[:, None]
+        if not is_fine.any():
+            return [np.zeros(len(self.rows))] * 2
+        jumps_db = abs(np.diff(curves.level_db, axis=1, prepend=curves.level_db[:, :1]))
+        return [
+            self._of(is_fine * np.log(curves.running_mean(change_db + 0.3, 1.0)))
+            for change_db in (jumps_db, abs(curves.level_db - curves.slow_db))
         ]
-        bands_db, from_octaves = spectra_db(rows.wide("third_octave_db"), rows.wide("octave_db"))
-        nearby = np.clip(places[:, None] + np.arange(-2, 3), first, last - 1)
-        nearby_db = _relative_db(to_level(to_energy(bands_db)[nearby].sum(axis=1)))
-        in_pairs_db = (nearby_db[:, ::2] + nearby_db[:, 1::2]) / 2
-        return shapes, np.column_stack((in_pairs_db, _timbre(bands_db, from_octaves)))

@@ -9,15 +9,13 @@ import numpy as np
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.events.curves import Curves, pick
-from dsp.events.features import Seconds
 from dsp.events.history import History
-from dsp.events.network import Pair, probabilities
+from dsp.events.listening import Listener
 from dsp.events.rules import Rules
 from dsp.events.shape import valleys_db
-from dsp.intervals import Intervals
 
 _PASSING = 0.4  # the probability from which a second is a train's
-_PLAINLY_PASSING = 0.6  # and that which one of its seconds must reach
+_PLAINLY_PASSING = 0.6  # and that which two of its seconds must reach
 _BETWEEN_TRAINS_DB = 8.0
 _SHALLOWEST_DB = 3.0
 _USUAL_SPLIT_DB = 15.0  # a greater `split` deepens the two valleys above by as much
@@ -43,7 +41,6 @@ class Cutter:
 
     rules: Rules
     history: History
-    intervals: Intervals
     backgrounds_db: Floats  # of the spans
     at_gates: Bools
 
@@ -78,23 +75,23 @@ class Cutter:
                     whole.append(part)
         return whole
 
-    def around_trains(self, parts: list[Part], networks: Pair) -> tuple[list[Part], set[int]]:
+    def around_trains(self, parts: list[Part], listener: Listener) -> tuple[list[Part], set[int]]:
         """Free each train from the traffic before and after it, and from the next train.
 
-        Also gives the rows at which other noise was cut off.
+        Also gives the rows at which other noise was cut off. Without bands, only a part that is long
+        or has dips is listened to.
         """
         plain: list[Part] = []
         mixed: list[Part] = []
-        for part in parts:
-            (mixed if part.has_dips or self._is_long(part) else plain).append(part)
+        have_bands = listener.has_bands(np.array([(p.first + p.last) // 2 for p in parts], int))
+        for part, has_bands in zip(parts, have_bands.tolist(), strict=True):
+            (mixed if has_bands or part.has_dips or self._is_long(part) else plain).append(part)
         passing = np.zeros(len(self.history), bool)
         pieces: list[Part] = []
         cuts: set[int] = set()
         rise_db = _SHALLOWEST_DB + max(self.rules.split_db - _USUAL_SPLIT_DB, 0)
         for places, curves, background_db in self.batches(mixed):
-            seconds = Seconds(curves)
-            features = seconds.features(self.intervals, background_db, self.rules.track_distance_m)
-            chances = probabilities(networks.scores(*features))[:, 1]
+            seconds, chances = listener.listen(curves, background_db)
             chances[self.at_gates[seconds.rows]] = 1
             passing[seconds.rows] = chances > _PLAINLY_PASSING
             edges = pairwise([0, *seconds.counts.cumsum().tolist()])
@@ -165,7 +162,10 @@ def _train_ends(level_db: Floats, chances: Floats, rise_db: float, loud_db: floa
         )
         if left is None or right is None or right - left < 2:
             continue
-        if max(levels_db[left : right + 1]) > loud_db:
+        highest_db = max(levels_db[left : right + 1])
+        # Two flanks that meet leave nothing between them but a valley.
+        is_valley = follows and precedes and highest_db <= max(levels_db[left], levels_db[right])
+        if highest_db > loud_db and not is_valley:
             ends += [left] * follows + [right] * precedes
     return ends
 
@@ -180,21 +180,24 @@ def _bodies(levels_db: list[float], chances: Floats) -> list[tuple[int, int]]:
                 bodies[-1] = (bodies[-1][0], second)
                 continue
         bodies.append((second, second))
-    return [(a, b) for a, b in bodies if chances[a : b + 1].max() > _PLAINLY_PASSING]
+    return [(a, b) for a, b in bodies if (chances[a : b + 1] > _PLAINLY_PASSING).sum() > 1]
 
 
 def _foot(levels_db: list[float], seconds: range, rise_db: float) -> int | None:
     """Down a flank to where the level rises again or levels out. None if it does neither."""
     lowest = fell = seconds[0]
+    top_db = levels_db[lowest]
     for second in seconds:
         if levels_db[second] < levels_db[lowest]:
             lowest = second
             if levels_db[second] < levels_db[fell] - 1:
                 fell = second
-        # A steady noise far below the train adds little to it.
-        matters = levels_db[lowest] > levels_db[seconds[0]] - 15
-        if levels_db[second] >= levels_db[lowest] + rise_db:
+        # A sound that only sways about the train's level is the train.
+        has_fallen = levels_db[lowest] < top_db - _SHALLOWEST_DB
+        if levels_db[second] >= (levels_db[lowest] if has_fallen else top_db) + rise_db:
             return lowest
+        # A steady noise far below the train adds little to it.
+        matters = has_fallen and levels_db[lowest] > top_db - 15
         if abs(second - fell) >= _LEVELLED_S * rise_db / _SHALLOWEST_DB and matters:
             return fell
     return None

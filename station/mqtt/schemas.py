@@ -124,6 +124,7 @@ class Event(_EventFigures, Journalled):
     confidence: Annotated[float, Field(ge=0, le=1)] | None = None
     """The probability that the kind is right."""
     rail_probability: Annotated[float, Field(ge=0, le=1)] | None = None
+    rail_share: Annotated[float, Field(ge=0, le=1)] | None = None
     """The probability that it is a train or a tram."""
     unsure: bool = False
     """The kind is a guess that a person should review."""

@@ -43,7 +43,7 @@ SIZES = {
     "speed_uncertainty_kmh": ("speed_uncertainty_kmh", 2),
     "length_m": ("length_m", 1),
 }
-PROBABILITIES = {"confidence": ("confidence", 3), "rail_probability": ("rail_probability", 3)}
+PROBABILITIES = {name: (name, 3) for name in ("confidence", "rail_probability", "rail_share")}
 _FIGURES = LEVELS | SIZES
 _DERIVED = ("laeq_db", "tel_db", "margin_db")
 DECIMALS = {name: n for name, n in (_FIGURES | PROBABILITIES).values() if name not in _DERIVED}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp.events import Judge, Kind, Source
-from dsp.events.network import Network
+from dsp.events.network import Model, Pair
 from tests.support.trains import (
     FREIGHT_DB,
     START_S,
@@ -17,7 +17,7 @@ from tests.support.trains import (
     stage,
     train_energy,
 )
-from training.fitting import as_text, fit_network
+from training.fitting import Plan, fit_network
 from training.recordings import Recording, deal
 
 
@@ -77,12 +77,27 @@ def test_a_train_is_found_with_whatever_bands_there_are(lacking, judge):
     assert event.unsure == (event.confidence < 0.9)
 
 
-def test_fitting_learns_a_rule_that_no_line_can_and_its_text_keeps_it():
+def test_fitting_learns_a_rule_that_no_line_can_and_its_file_keeps_it(tmp_path):
     features = np.random.default_rng(0).normal(50, 10, (2000, 2))
     answers = ((features[:, 0] > 50) ^ (features[:, 1] > 50)).astype(int)
-    fitted = fit_network(features[:1000], answers[:1000], (12,), 800, decay=1e-4, noise=0)
-    guesses = Network.parse(as_text(fitted)).scores(features[1000:]).argmax(axis=1)
-    assert (guesses == answers[1000:]).mean() > 0.93
+    plan = Plan((12,), (), 800, 256, decay=1e-4, noise=0)
+    fitted = fit_network(features[:1000], np.eye(2)[answers[:1000]], np.arange(1000), plan)
+    Model(*[Pair(fitted, fitted)] * 2).save(tmp_path / "model.npz")
+    scores = Model.load(tmp_path / "model.npz").events.shape.scores(features[1000:])
+    assert (scores.argmax(axis=1) == answers[1000:]).mean() > 0.93
+    assert np.array_equal(scores, fitted.scores(features[1000:]))
+
+
+def test_a_network_hears_its_own_sound_around_each_second_and_no_other():
+    """The answer is the sign of the value three rows earlier, which takes both layers to reach."""
+    values, sounds = np.random.default_rng(0).normal(0, 1, (6000, 1)), np.arange(6000) // 20
+    answers = np.roll(values[:, 0] > 0, 3).astype(int)
+    plan = Plan((8,), (1, 2), 800, 200, decay=0, noise=0, rate=0.01)
+    fitted = fit_network(values[:4000], np.eye(2)[answers[:4000]], sounds[:4000], plan)
+    scores = fitted.scores(values[4000:], sounds[4000:])
+    is_right = (scores.argmax(axis=1) == answers[4000:]).reshape(-1, 20)
+    assert is_right[:, 3:].mean() > 0.95
+    assert scores[20:40] == pytest.approx(fitted.scores(values[4020:4040], sounds[4020:4040]))
 
 
 def test_no_recordist_is_in_two_folds():

@@ -2,6 +2,7 @@
 ALTER TABLE events ADD COLUMN confidence REAL;
 ALTER TABLE events ADD COLUMN unsure INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE events ADD COLUMN rail_probability REAL;
+ALTER TABLE events ADD COLUMN rail_share REAL;  -- of the energy, as heard second by second
 -- spectrum, shape, level, microphones, gates or person; NULL for what format 1 judged by its sound.
 ALTER TABLE events ADD COLUMN judged_by TEXT;
 -- Both are little-endian int16 in hundredths of a decibel, with -32768 for "not given".
