@@ -27,10 +27,10 @@ def means_are_biased(events: Sequence[Event], heard: Attribution) -> bool:
     """Whether passes were found at one time that the background would have hidden at another.
 
     A type's mean is then too low for the loud periods, which show only its loud passes, and too
-    high for the quiet ones.
+    high for the quiet ones. Unsure passes are in the means, so they count here too.
     """
     hidden_db = heard.hidden_maximum_db.max(initial=-np.inf)
-    return any(not e.unsure and (e.pass_level_db or np.inf) < hidden_db for e in events)
+    return any((event.pass_level_db or np.inf) < hidden_db for event in events)
 
 
 def tally_passes(events: Sequence[Event], character_db: Floats, heard: Attribution) -> Tally:
