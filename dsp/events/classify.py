@@ -30,15 +30,14 @@ class _Site:
 
     kinds: tuple[Kind, Kind, Kind, Kind]
     leaning: tuple[float, float, float, float, float]
-    # Like _TRUST_IN_SPECTRUM, for events without bands: those taken for trains, and the others.
-    trust_in_shape: tuple[float, float] = (0.53, 0.75)
+    trust_in_shape: float = 0.52  # like _TRUST_IN_SPECTRUM, for events without bands
 
 
 _OTHER = Kind.OTHER
 # The networks learnt at rail and tram sites together. What a site listens to is the likelier there.
 _SITES = {
     "rail": _Site((Kind.TRAIN, _OTHER, _OTHER, _OTHER), (0.7, 0, -0.1, 1.0, 0.2)),
-    "tram": _Site((Kind.TRAM, _OTHER, _OTHER, _OTHER), (-0.6, 0.1, 0.3, 0, 0), (0.25, 0.25)),
+    "tram": _Site((Kind.TRAM, _OTHER, _OTHER, _OTHER), (-0.6, 0.1, 0.3, 0, 0), 0.25),
     "road": _Site((_OTHER, Kind.VEHICLE, _OTHER, _OTHER), (-4, -4, 2, -2, 0)),
     "aircraft": _Site((_OTHER, _OTHER, Kind.AIRCRAFT, _OTHER), (-4, -4, -1, 3, 0)),
     "industrial": _Site((_OTHER, _OTHER, _OTHER, _OTHER), (-2, -2, 0, 0, 1)),
@@ -94,8 +93,7 @@ class Classifier:
         likeliest = by_kind.max(axis=1)
         best = np.where(by_kind >= likeliest[:, None] - 1e-9, by_source, -1).argmax(axis=1)
         no_bands = np.isnan(timbres[:, 0])
-        trust = np.where(best == 0, *self._site.trust_in_shape)
-        trust[~no_bands] = _TRUST_IN_SPECTRUM
+        trust = np.where(no_bands, self._site.trust_in_shape, _TRUST_IN_SPECTRUM)
         confidences = _tempered(likeliest, trust)
         columns = (best, confidences, _tempered(by_source[:, 0], trust), barred, no_bands)
         return [
@@ -138,7 +136,7 @@ class Classifier:
 
 
 def _with_shares(scores: Floats, rail_shares: Floats) -> Floats:
-    """The scores of whole events, with what was heard in them second by second, where anything was."""
+    """Adds to the scores of whole events what was heard in them second by second."""
     heard = ~np.isnan(rail_shares)
     on_rails, others = (np.logaddexp.reduce(s, axis=1) for s in np.hsplit(scores[heard], [2]))
     by_seconds = np.log((rail_shares[heard] + 0.003) / (1.003 - rail_shares[heard]))

@@ -201,6 +201,6 @@ class Seconds:
             return [np.zeros(len(self.rows))] * 2
         jumps_db = abs(np.diff(curves.level_db, axis=1, prepend=curves.level_db[:, :1]))
         return [
-            self._of(is_fine * np.log(curves.running_mean(change_db + 0.3, 1.0)))
+            self._of(np.where(is_fine, np.log(curves.running_mean(change_db + 0.3, 1.0)), 0))
             for change_db in (jumps_db, abs(curves.level_db - curves.slow_db))
         ]

@@ -30,7 +30,7 @@ class Listener:
         return np.asarray(~np.isnan(bands_db[:, 0]))
 
     def listen(self, curves: Curves, background_db: Floats) -> tuple[features.Seconds, Floats]:
-        """The seconds, each with the probability that a train is abreast, even under other noise."""
+        """The seconds, and the probability of a train abreast in each, even under other noise."""
         seconds = features.Seconds(curves)
         shapes, timbres = seconds.features(self._intervals, background_db, self._distance_m)
         answers = probabilities(self._networks.scores(shapes, timbres, seconds.sounds))

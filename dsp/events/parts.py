@@ -78,8 +78,8 @@ class Cutter:
     def around_trains(self, parts: list[Part], listener: Listener) -> tuple[list[Part], set[int]]:
         """Free each train from the traffic before and after it, and from the next train.
 
-        Also gives the rows at which other noise was cut off. Without bands, only a part that is long
-        or has dips is listened to.
+        Also gives the rows at which other noise was cut off. Without bands, only a part that is
+        long or has dips is listened to.
         """
         plain: list[Part] = []
         mixed: list[Part] = []

@@ -54,6 +54,7 @@ TIMED = replace(
     confidence=0.75,
     unsure=True,
     rail_probability=0.75,
+    rail_share=0.625,
     judged_by=Judge.SPECTRUM,
     source=Source.RAIL,
     third_octave_le_db=PackedLevels.of([None, *np.arange(60.25, 90)]),
