@@ -24,7 +24,14 @@ export function protocolStep(link) {
     found.warnings.map((warning) => h("p", { class: "notice warn" }, warning)),
     unrecorded(found.conditions),
   ), (error) => fill(findings, h("p", { class: "notice bad" }, error.message)));
-  const files = Object.entries(FORMATS).map(([format, code]) => keyButton(code, format.toUpperCase(),
-    () => save(`${link.path}/protocol.${format}`).catch(complain), { class: "primary" }));
-  return { element: card(t("Protocol by GOST 20444"), h("div", { class: "keypad" }, files), findings) };
+  // The first document loads the plotting library, which on a slow laptop looks like a freeze.
+  const working = h("p", { class: "muted", role: "status", hidden: true }, t("Making the document. The first one takes longer."));
+  let underWay = 0;
+  async function download(format) {
+    working.hidden = ++underWay === 0;
+    await save(`${link.path}/protocol.${format}`).catch(complain);
+    working.hidden = --underWay === 0;
+  }
+  const files = Object.entries(FORMATS).map(([format, code]) => keyButton(code, format.toUpperCase(), () => download(format), { class: "primary" }));
+  return { element: card(t("Protocol by GOST 20444"), h("div", { class: "keypad" }, files), working, findings) };
 }
