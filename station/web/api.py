@@ -46,6 +46,17 @@ class _Changes(BaseModel, extra="forbid"):
     baseline_m: float | None = None
 
 
+def _stations(call: Call) -> Json:
+    overview = call.workspace.catalog.overview()
+    if call.choice("dates", ("all", "last"), "all") == "last":
+        # A year's dates for each of 10,000 stations would make 100 MB.
+        for row in overview["stations"]:
+            for key in ("conclusion", "sanitary"):
+                if own := row.get(key):
+                    row[key] = own | {"exceeded_dates": own["exceeded_dates"][-1:]}
+    return overview
+
+
 def _station(call: StationCall) -> Json:
     station_id = call.request.path_params["station"]
     described, state = results.describe(call.store), call.status.state
@@ -159,7 +170,7 @@ ROUTES = (
     app_route("GET", "", _about),
     app_route("GET", "/tasks/{task}", _task),
     app_route("DELETE", "/tasks/{task}", _task),
-    app_route("GET", "/stations", lambda call: call.workspace.catalog.overview()),
+    app_route("GET", "/stations", _stations),
     station_route("GET", "", _station),
     station_route("GET", "/live", _live),
     station_route("GET", "/levels", _levels),

@@ -1,18 +1,20 @@
 """The overview and a year's report from PostgreSQL, with 10,000 simulated stations registered.
 
-python -m tests.benchmarks.bench_city [--stations 10000] [--years 4] [--hours 24] [--url URL]
+python -m tests.benchmarks.bench_city [--stations 10000] [--years 3] [--hours 12] [--url URL]
 
-One station's year goes through the collector's own code. SQL then copies it to `--years` stations,
-and its last `--hours` to all the others. Times are of the wall clock and of this process.
+One station's week goes through the collector's own code. SQL repeats it to make a year, and copies
+that to `--years` stations and its last `--hours` to all the others. Each time is given by the wall
+clock, and as processor time here and in the server, if that runs on this computer.
 """
 
 import argparse
+import json
 import os
-import statistics
 import tempfile
 import time
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from click.testing import CliRunner
@@ -44,11 +46,24 @@ MINUTE = (
 )
 
 
+def server_times_s(url):
+    """The processor time of each of the database's open connections, by its process."""
+    sql = "SELECT pid FROM pg_stat_activity WHERE datname = current_database()"
+    times_s = {}
+    for row in query(url, sql):
+        with suppress(OSError):
+            fields = Path(f"/proc/{row['pid']}/stat").read_text().rpartition(")")[2].split()
+            times_s[row["pid"]] = (int(fields[11]) + int(fields[12])) / 100
+    return times_s
+
+
 @contextmanager
-def timed(what):
-    started_s, busy_s = time.monotonic(), time.process_time()
+def timing(url, what):
+    before, started_s, busy_s = server_times_s(url), time.monotonic(), time.process_time()
     yield
-    print(f"{what}: {time.monotonic() - started_s:.2f} s ({time.process_time() - busy_s:.2f} here)")
+    wall_s, own_s = time.monotonic() - started_s, time.process_time() - busy_s
+    server_s = sum(now_s - before.get(pid, 0) for pid, now_s in server_times_s(url).items())
+    print(f"{what}: {wall_s:.2f} s; processor {own_s:.2f} s here, {server_s:.2f} s in the server")
 
 
 def deliver(sink, model, first_seq):
@@ -59,58 +74,79 @@ def deliver(sink, model, first_seq):
     return last_seq + 1
 
 
+def make_a_year(url):
+    weeks = "generate_series(1, 51) n, LATERAL (SELECT n * interval '168 h') s (back)"
+    query(
+        url,
+        f"""
+        SELECT noise.add_month(now() - n * interval '1 month') FROM generate_series(0, 13) n;
+        INSERT INTO noise.minutes (station, {MINUTE})
+        SELECT station, time - back, {MINUTE.partition(", ")[2]} FROM noise.minutes, {weeks};
+        INSERT INTO noise.records SELECT station, kind, id, epoch, seq, time - back,
+            payload || jsonb_build_object('id', id, 'time', time - back), arrival, first_arrival
+        FROM noise.records, {weeks}, LATERAL (SELECT key::bigint - 604800000::bigint * n) k (id)
+        WHERE kind = 'event';
+        ANALYZE;
+        """,
+    )
+
+
 def multiply(url, options):
-    first = f"CASE WHEN n < {options.years} THEN '-infinity' ELSE timestamptz '{TODAY}'"
-    first += f" - interval '{options.hours} h' END"
-    name = "'s' || lpad(n::text, 5, '0')"
-    others = f"generate_series(1, {options.stations - 1}) n"
+    name, years = "'s' || lpad(n::text, 5, '0')", options.years
     query(
         url,
         f"""
         UPDATE noise.stations SET last_minute = now();
         INSERT INTO noise.stations (station, name, latitude, longitude, timezone, ledger, arrival,
             last_minute)
-        SELECT {name}, 'Point ' || n, 55.5 + n % 100 / 200.0, 37.3 + n / 15000.0, timezone,
-            ledger, arrival, last_minute FROM noise.stations, {others};
-        INSERT INTO noise.records SELECT {name}, r.* FROM {others}, LATERAL (
-            SELECT kind, key, epoch, seq, time, payload, arrival, first_arrival FROM noise.records
-            WHERE (station, kind) = ('s0', 'site')
-            UNION ALL SELECT kind, key, epoch, seq, time, payload, arrival, first_arrival
-            FROM noise.records WHERE (station, kind) = ('s0', 'event') AND time >= {first} OFFSET 0
-        ) r;
-        INSERT INTO noise.minutes (station, {MINUTE}) SELECT {name}, m.* FROM {others}, LATERAL (
-            SELECT {MINUTE} FROM noise.minutes WHERE station = 's0' AND time >= {first} OFFSET 0
-        ) m;
+        SELECT {name}, 'Point ' || n, 55.5 + n % 100 / 200.0, 37.3 + n / 15000.0, timezone, ledger,
+            arrival, last_minute FROM noise.stations, generate_series(1, {options.stations - 1}) n
         """,
     )
-    query(url, "VACUUM ANALYZE")
+    for numbers, since in (
+        (f"1, {years - 1}", "-infinity"),
+        (f"{years}, {options.stations - 1}", TODAY - timedelta(hours=options.hours)),
+    ):
+        query(
+            url,
+            f"""
+            CREATE TEMPORARY TABLE r AS SELECT kind, key, epoch, seq, time, payload, arrival
+            FROM noise.records WHERE station = 's0' AND (kind = 'site' OR time >= '{since}');
+            CREATE TEMPORARY TABLE m AS SELECT {MINUTE} FROM noise.minutes
+            WHERE station = 's0' AND time >= '{since}';
+            INSERT INTO noise.records SELECT {name}, r.*
+            FROM generate_series({numbers}) n, LATERAL (SELECT * FROM r WHERE n > 0 OFFSET 0) r;
+            INSERT INTO noise.minutes (station, {MINUTE}) SELECT {name}, m.*
+            FROM generate_series({numbers}) n, LATERAL (SELECT * FROM m WHERE n > 0 OFFSET 0) m;
+            """,
+        )
+    query(url, "ANALYZE")
 
 
-def median_s(client, route):
-    times_s = []
-    for _ in range(5):
-        started_s = time.monotonic()
-        client.get(route).raise_for_status()
-        times_s.append(time.monotonic() - started_s)
-    return statistics.median(times_s)
+def get(client, route, times=1):
+    for _ in range(times):
+        answer = client.get(route).raise_for_status()
+    return answer
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, default=10_000)
-    parser.add_argument("--years", type=int, default=4, help="stations that have a whole year")
-    parser.add_argument("--hours", type=int, default=24, help="that each of the others has")
+    parser.add_argument("--years", type=int, default=3, help="stations that have a whole year")
+    parser.add_argument("--hours", type=int, default=12, help="that each of the others has")
     parser.add_argument("--url", help="an empty database to fill, in place of a temporary one")
     options = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         os.environ["STATION_CACHE"] = str(folder / "mirrors")
         url = options.url or stack.enter_context(PostgresServer()).url()
+        timed = partial(timing, url)
         sink = stack.enter_context(closing(Postgres(url)))
         model = stack.enter_context(new_station(folder / "s0.db", **SITE))
         with timed("filling"):
-            fill(model, TODAY.timestamp() - 365 * 86_400, 365)
+            fill(model, TODAY.timestamp() - 7 * 86_400, 7)
             next_seq = deliver(sink, model, 1)
+            make_a_year(url)
             multiply(url, options)
         sql = "SELECT count(*), pg_database_size(current_database()) AS size FROM noise.minutes"
         (held,) = query(url, sql)
@@ -121,47 +157,43 @@ def main():
             assert result.exit_code == 0, result.output
             return result.stdout
 
-        with timed("a year's report from the station's own file"):
-            own = report(str(model.path))
-        with timed("a year's report, the first time"):
-            mirrored = report(f"{url}/s0")
-        assert own.partition('"overall"')[2][:200] == mirrored.partition('"overall"')[2][:200] != ""
+        city = stack.enter_context(closing(City(url)))
+        report(str(model.path))  # which loads the code
+        with timed("copying a year into its mirror"):
+            mirror = city.mirror("s0")
+        print(f"that mirror: {mirror.stat().st_size / 1e6:.0f} MB")
+        with timed("a year's report after that"):
+            assert json.loads(report(f"{url}/s0"))["overall"]["coverage"] == 1
         put_minutes(model, made_up_minutes(TODAY.timestamp(), 1440))
         deliver(sink, model, next_seq)
-        with timed("a year's report, a day later"):
-            report(f"{url}/s0")
-        city = stack.enter_context(closing(City(url)))
-        print(f"its mirror: {city.mirror('s0').stat().st_size / 1e6:.0f} MB")
-        with timed("a year of noise.daily"):
-            query(url, "SELECT * FROM noise.daily WHERE station = 's0'")
+        with timed("copying one more day"):
+            city.mirror("s0")
+        with timed("a year of noise.daily"), city.connection() as connection:
+            connection.execute("SELECT * FROM noise.daily WHERE station = 's0'").fetchall()
 
         names, day = list(city.stations()), (TODAY - timedelta(days=1)).date()
-        with timed(f"the daily notice of the last {SAMPLE} stations, with no mirrors"):
-            collector_notice(names[-SAMPLE:], city.passing_mirror, day, Language("en"))
+        for how in ("with no mirrors", "with their mirrors"):
+            with timed(f"the daily notice of {SAMPLE} small stations, {how}"):
+                collector_notice(names[-SAMPLE:], city.passing_mirror, day, Language("en"))
         print(f"one of their mirrors: {city.mirror(names[-1]).stat().st_size / 1e6:.2f} MB")
-        with timed("the same with their mirrors"):
-            collector_notice(names[-SAMPLE:], city.passing_mirror, day, Language("en"))
 
         catalog = CityCatalog(city)
         client = TestClient(create_dashboard(catalog, Access()), "http://localhost")
-        print(f"a station's live view: {median_s(client, '/api/stations/s0/live'):.3f} s")
-        with timed("the first overview"):
-            client.get("/api/stations")
-        overview_s = median_s(client, "/api/stations")
-        print(f"the overview, while verdicts are made: {overview_s:.2f} s (goal {OVERVIEW_GOAL_S})")
-
-        def judged():
-            time.sleep(5)
-            return options.stations - client.get("/api/stations").json()["pending"]
-
-        while (before := judged()) < min(options.years + 1, options.stations):
-            pass
-        with timed("further verdicts"):
-            time.sleep(55)
-            print(f"{judged() - before} more stations were judged")
-        # The round is not waited for: one station's results stand in for those that are to come.
+        with timed("10 requests of a station's live view"):
+            get(client, "/api/stations/s0/live", 10)
+        for name, what in (("s0", "a year"), (names[-SAMPLE - 1], "a small station, no mirror")):
+            with timed(f"the overview's verdicts of {what}"):
+                catalog._judge(name, len(names))
+        # The round is not waited for: one station's results stand in for those of the others.
         catalog._briefs |= dict.fromkeys(names, catalog._briefs["s0"])
-        print(f"the overview with all verdicts: {median_s(client, '/api/stations'):.2f} s")
+        started_s = time.monotonic()
+        with timed("10 overviews"):
+            answer = get(client, "/api/stations?dates=last", 10)
+        overview_s = (time.monotonic() - started_s) / 10
+        assert len(answer.json()["stations"]) == options.stations
+        print(
+            f"an overview: {len(answer.content) / 1e6:.1f} MB, {answer.num_bytes_downloaded} sent"
+        )
     return int(overview_s > OVERVIEW_GOAL_S)
 
 

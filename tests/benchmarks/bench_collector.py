@@ -75,7 +75,9 @@ class PostgresTarget:
         return self.value("SELECT count(*) FROM noise.minutes")
 
     def size(self):
-        return self.value("pg_total_relation_size('noise.minutes')")
+        return self.value(
+            "SELECT sum(pg_total_relation_size(relid)) FROM pg_partition_tree('noise.minutes')"
+        )
 
 
 def main():

@@ -34,7 +34,7 @@ function stationTable(stations, now) {
   }
   function resultsAge({ as_of: asOf }) {
     const seconds = asOf ? toSeconds(now) - toSeconds(asOf) : 0;
-    return seconds > RECENT_S && h("div", { class: "muted" }, t("{duration} ago", { duration: formatDuration(seconds) }));
+    return seconds > RECENT_S && h("div", { class: "muted" }, t("judged {duration} ago", { duration: formatDuration(seconds) }));
   }
   return table([
     {
@@ -100,8 +100,8 @@ export function showOverview(root, visit, server) {
     if (focused) [...list.querySelectorAll("a")].find((each) => each.getAttribute("href") === focused)?.focus({ preventScroll: true });
   }
 
-  visit.every(() => (answer.pending ? 1 : answer.stations.length > MOST_FOLLOWED ? 10 : 2), async () => {
-    answer = await get("/api/stations");
+  visit.every(() => (answer.stations.length > MOST_FOLLOWED ? 10 : answer.pending ? 1 : 2), async () => {
+    answer = await get("/api/stations", { dates: "last" });
     if (!visit.over) draw();
   });
 }

@@ -32,7 +32,7 @@ export function otherPoints(station) {
     h("span", null, name && !id.startsWith(`${name} (`) ? name : id, " ", h("span", { class: "muted" }, address)));
   element.addEventListener("toggle", async () => {
     if (!element.open) return;
-    const others = (await get("/api/stations").catch(() => ({ stations: [] }))).stations.filter(({ id, last_data: last }) => id !== station.id && last);
+    const others = (await get("/api/stations", { dates: "last" }).catch(() => ({ stations: [] }))).stations.filter(({ id, last_data: last }) => id !== station.id && last);
     fill(list, others.length ? others.map(tick) : h("p", { class: "muted" }, t("There is no other point.")));
   });
   return { element, chosen: () => [...chosen] };

@@ -62,7 +62,7 @@ async function showMap(element, visit, server, features) {
   draw(indicator);
   let pending = 1;
   visit.every(() => (pending ? 1 : 30), async () => {
-    ({ stations, pending } = await get("/api/stations"));
+    ({ stations, pending } = await get("/api/stations", { dates: "last" }));
     if (!visit.over) drawn.show(stations, (station) => station[indicator]);
   });
 }

@@ -186,6 +186,9 @@ def test_each_view_of_the_dashboard_and_the_daily_notice_equal_a_folders(history
     assert run["end"] == ours.get("/api/stations/north").json()["last_data"]
     found = differences(*(judged(client)["stations"][0] for client in (ours, theirs)))
     assert {place for place, *_ in found} <= {"/as_of", "/state"}
+    whole, short = (ours.get(f"/api/stations?dates={dates}").json() for dates in ("all", "last"))
+    assert whole["stations"][0]["sanitary"]["exceeded_dates"][-2:] == ["2026-04-30", "2026-05-01"]
+    assert short["stations"][0]["sanitary"]["exceeded_dates"] == ["2026-05-01"]
     for client in (ours, theirs):  # the raising came after the clearing
         assert client.get("/api/alerts?station=north").json()["alerts"] == []
     assert pair.city.active_alerts() == []
