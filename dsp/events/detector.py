@@ -1,16 +1,20 @@
 """Finds the spans in which the level stands above the background.
 
 One state machine walks the rows, so the way in which they are batched cannot matter. It works on
-plain floats, which is quicker than numpy where events come every few seconds.
+plain floats, which is quicker than numpy where events come every few seconds. A long quiet stretch
+is passed over with arrays, to the same effect.
 """
 
 import math
+from array import array
 from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from dsp.arrays import Floats
 from dsp.decibel import to_energy, to_level
 from dsp.events.history import History, middle_value, running_mean
 from dsp.events.rules import Rules
@@ -24,6 +28,7 @@ _SAMPLE_EVERY_S = 5.0
 _SAMPLES = 120  # ten quiet minutes
 _SAMPLES_PER_UPDATE = 6
 _SEED_SAMPLES = 24
+_SAMPLES_BEFORE_SKIP, _FEWEST_ROWS_SKIPPED = 12, 256
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,32 @@ class _Background:
         if self._unused == _SAMPLES_PER_UPDATE:
             self._update()
 
+    def thresholds_ahead(self, levels_db: Floats, jumps_db: Floats) -> Floats:
+        """What `on_db` would be after each update that these samples make. See `can_skip`."""
+
+        def medians(values: Floats) -> Floats:
+            windows = sliding_window_view(values, _SAMPLES)[
+                _SAMPLES_PER_UPDATE::_SAMPLES_PER_UPDATE
+            ]
+            return np.asarray(np.sort(windows)[:, _SAMPLES // 2])
+
+        margins_db: Floats | float = self._rules.threshold_db
+        if self._restless + np.count_nonzero(3 * jumps_db > margins_db) >= _SAMPLES // 2:
+            margins_db = np.maximum(margins_db, 3 * medians(np.append(self._jumps_db, jumps_db)))
+        return medians(np.append(self._levels_db, levels_db)) + margins_db
+
+    @property
+    def can_skip(self) -> bool:
+        """Whether it has all its samples, and has just been updated."""
+        return not self._unused and len(self._levels_db) == _SAMPLES
+
+    def skip(self, levels_db: Floats, jumps_db: Floats) -> None:
+        """Take the samples of some whole updates."""
+        self._levels_db.extend(levels_db[-_SAMPLES:].tolist())
+        self._jumps_db.extend(jumps_db[-_SAMPLES:].tolist())
+        self._restless = sum(3 * jump_db > self._rules.threshold_db for jump_db in self._jumps_db)
+        self._update()
+
     def _update(self) -> None:
         self._unused = 0
         middle = len(self._levels_db) // 2
@@ -86,9 +117,7 @@ class Detector:
         self._forget()
 
     def _forget(self) -> None:
-        self._starts_s: list[float] = []
-        self._ends_s: list[float] = []
-        self._levels_db: list[float] = []
+        self._starts_s, self._ends_s, self._levels_db = array("d"), array("d"), array("d")
         self._row = 0  # the next to look at
         self._background: _Background | None = None
         self._sample_due_s = -math.inf
@@ -141,9 +170,9 @@ class Detector:
         return spans
 
     def _take(self, history: History) -> list[LoudSpan]:
-        self._starts_s += history.start_s.tolist()
-        self._ends_s += history.end_s.tolist()
-        self._levels_db += history.level_db.tolist()
+        self._starts_s.frombytes(history.start_s.tobytes())
+        self._ends_s.frombytes(history.end_s.tobytes())
+        self._levels_db.frombytes(history.level_db.tobytes())
         if len(history) and (self._background or self._ends_s[-1] > self._warm_s + 1):
             self._scan()
             self._drop_old_rows()
@@ -180,7 +209,7 @@ class Detector:
 
     def _scan_quiet(self, background: _Background) -> None:
         starts_s, levels_db = self._starts_s, self._levels_db
-        on_db, due_s = background.on_db, self._sample_due_s
+        on_db, due_s, samples = background.on_db, self._sample_due_s, 0
         self._row, first = len(levels_db), self._row
         for row in range(first, len(levels_db)):
             level_db = levels_db[row]
@@ -190,8 +219,43 @@ class Detector:
             if starts_s[row] >= due_s:
                 due_s = starts_s[row] + _SAMPLE_EVERY_S - 1e-3
                 background.sample(level_db, abs(level_db - levels_db[max(row - 1, 0)]))
-                on_db = background.on_db
+                on_db, samples = background.on_db, samples + 1
+                if samples >= _SAMPLES_BEFORE_SKIP and background.can_skip:
+                    self._row, self._sample_due_s, count = row + 1, due_s, 4 * _FEWEST_ROWS_SKIPPED
+                    while self._skip_quiet(background, count):
+                        count *= 4
+                    return
         self._sample_due_s = due_s
+
+    def _skip_quiet(self, background: _Background, count: int) -> bool:
+        """Go on to the last update before a trigger. True if the next `count` rows have none."""
+        first = self._row
+        if len(self._levels_db) - first < _FEWEST_ROWS_SKIPPED:
+            return False
+        starts_s = np.frombuffer(self._starts_s[first : first + count])
+        if (starts_s[1:] < starts_s[:-1]).any():
+            return False
+        with_last_db = np.frombuffer(self._levels_db[first - 1 : first + count])
+        levels_db, dues_s = with_last_db[1:], starts_s + _SAMPLE_EVERY_S - 1e-3
+        following, sampled = starts_s.searchsorted(dues_s).data, []
+        row, end = int(starts_s.searchsorted(self._sample_due_s)), len(starts_s)
+        while row < end:
+            sampled.append(row)
+            row = following[row]
+        rows = np.array(sampled, np.int64)
+        updates = rows[_SAMPLES_PER_UPDATE - 1 :: _SAMPLES_PER_UPDATE]
+        if not len(updates):
+            return False
+        samples_db, jumps_db = levels_db[rows], np.abs(levels_db[rows] - with_last_db[rows])
+        on_db = np.append(background.on_db, background.thresholds_ahead(samples_db, jumps_db)[:-1])
+        highest_db = np.maximum.reduceat(
+            levels_db[: updates[-1] + 1], np.append(0, updates[:-1] + 1)
+        )
+        if quiet := int(np.append(highest_db > on_db, True).argmax()):
+            taken, last = quiet * _SAMPLES_PER_UPDATE, int(updates[quiet - 1])
+            background.skip(samples_db[:taken], jumps_db[:taken])
+            self._row, self._sample_due_s = first + last + 1, float(dues_s[last])
+        return quiet == len(updates)
 
     def _traced_back(self, row: int) -> int:
         """The row at which the level last rose through the lower threshold."""
