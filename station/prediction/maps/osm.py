@@ -69,6 +69,10 @@ _SHARED_TABLE = Message(
     "Tracks from OpenStreetMap that share the table of trains equally with those beside them: {}. "
     "The table must hold the whole line's trains, in both directions."
 )
+_UNSHARED_TABLE = Message(
+    "Tracks from OpenStreetMap that each carry the whole table of trains: {}. It draws every track "
+    "of a line. If the table is the whole line's, the map is too loud: set share_trains = true."
+)
 _WHOLE_TABLE = Message(
     "Tracks from OpenStreetMap that run alone for some way, and there carry the whole table of "
     "trains: {}. Give a quieter branch its own trains or share."
@@ -151,13 +155,18 @@ class TagReader:
         return self._sharing(kept) if role == "tracks" else kept
 
     def _sharing(self, tracks: list[Feature]) -> list[Feature]:
-        """OpenStreetMap draws every track, but a timetable is that of a line."""
+        """OpenStreetMap draws every track, and only the user knows whose trains the table holds."""
         sharing = [
             track
             for track in tracks
             if (track.is_from_osm or belongs("tracks", track.properties))
             and not _has_own_traffic(track.properties)
         ]
+        if not self._scenario.share_trains:
+            for track in sharing:
+                self._label = track.name or track.label
+                self._assume(_UNSHARED_TABLE)
+            return tracks
         stretches = dict(zip(sharing, parallel.shared(sharing), strict=True)) if sharing else {}
         for track, parts in stretches.items():
             self._label = track.name or track.label

@@ -46,6 +46,9 @@ class MapScenario(Screened, RailMethod, RoadMethod):
     """Of the grid above the ground, m."""
     building_height: Height = 6
     """Metres, for buildings that give neither `height` nor `floors`."""
+    share_trains: bool = False
+    """Whether OpenStreetMap's parallel tracks share the table of trains, which is then the whole
+    line's. Otherwise each track carries all of it."""
     periods: Annotated[Periods, AfterValidator(check_periods)] = DEFAULT_PERIODS
     """Hours at which day, evening and night start."""
     method: Literal["sp_276", "sp_276_angle"] = "sp_276"

@@ -71,13 +71,18 @@ def test_parallel_tracks_of_openstreetmap_share_the_lines_trains(run):
     by_hand = [(line((-3000, 0), (0, 0)), 0.5), (line((0, 0), (3000, 0)), 1)]
     by_hand += zip(ways[1:], (0.5, 0.5, 1), strict=True)
     text = TRAINS + LOCAL + "receivers = [{x = -1000, y = 30}, {x = 0, y = 20}, {x = 900, y = 30}]"
-    found = run(text, tracks=[(way, {"id": f"way/{n}"}) for n, way in enumerate(ways)])
+    tracks = [(way, {"id": f"way/{n}"}) for n, way in enumerate(ways)]
+    found = run("share_trains = true\n" + text, tracks=tracks)
     expected = run(text, tracks=[(way, {"share": share}) for way, share in by_hand])
     assert levels(found) == pytest.approx(levels(expected), abs=0.011)
     whole_db = expected["sources"][1]["LAeq"]["day"]
     shared_db = [source["LAeq"]["day"] - whole_db for source in found["sources"]]
     assert shared_db == pytest.approx(10 * np.log10([0.75, 0.5, 0.5, 1]), abs=0.011)
     assert "those beside them: 3 " in " ".join(found["warnings"])
+    # Unasked, a map never takes the quieter reading of its table.
+    unasked, whole = run(text, tracks=tracks), run(text, tracks=[(way, {}) for way in ways])
+    assert levels(unasked) == pytest.approx(levels(whole), abs=0.011)
+    assert "set share_trains = true" in " ".join(unasked["warnings"])
 
 
 def test_untidy_shapes_give_the_map_of_tidy_ones(run):
