@@ -34,7 +34,10 @@ def energy_sum(levels_db: ArrayLike) -> float:
     Levels and the result are in dB: 60 and 60 give 63.01. NaN levels are passed over, and the
     result is NaN if none is left.
     """
-    return float(energy_sums(levels_db, axis=None))
+    energy = to_energy(levels_db)
+    if not (given := energy[~np.isnan(energy)]).size:
+        return math.nan
+    return 10 * math.log10(total) if (total := given.sum()) else -math.inf
 
 
 def energy_means(levels_db: Floats, weights: Floats, groups: Ints, group_count: int) -> Floats:

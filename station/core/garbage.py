@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """For a job of seconds whose many objects all last: each collection would walk them in vain."""
+    """For a short job whose many objects last to its end: collections would walk them in vain."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

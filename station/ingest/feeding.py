@@ -16,6 +16,7 @@ from dsp.intervals import Flag, Intervals
 from station.assessment.caveats import flag_warnings
 from station.core.config.events import EventSettings
 from station.core.config.site import Site
+from station.core.garbage import collector_paused
 from station.ingest.pipeline import Measured, Pipeline, Record
 from station.ingest.pipeline.audio import AudioStage
 from station.ingest.pipeline.clips import ClipRecorder
@@ -149,6 +150,7 @@ class Feeder:
             return replace(reading, **self.options.instrument)
         return reading
 
+    @collector_paused()
     def _take(self, reading: Reading, result: Imported) -> None:
         starts_s = reading.start_s if isinstance(reading, AudioBlock | Intervals) else np.inf
         if np.min(starts_s, initial=np.inf) < self._end_s - 0.5:  # events are sought forwards only

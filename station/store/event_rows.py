@@ -1,11 +1,13 @@
 """Events to and from the rows of their table."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from functools import cache
 from operator import add, attrgetter
 from typing import Any
+
+import numpy as np
 
 from dsp.events import Direction, Event, Judge, Kind, Mark, Source, SpeedMethod
 from dsp.events.packed import PackedLevels
@@ -18,6 +20,7 @@ _PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
 _values = attrgetter(*_TIMES, *_PLAIN)
 # Python binds a subclass of these, such as an enum, several times as slowly.
 _BASE_TYPES = (int, str, bytes)
+_FEW = 30  # values, for which arrays do not pay
 COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
 _DECODERS: dict[str, Callable[[Any], object]] = {
     "kind": cache(Kind),
@@ -56,7 +59,7 @@ def encode_events(events: Sequence[Event]) -> Columns:
 
 def _encoded(name: str, values: Sequence[Any]) -> list[Any]:
     if (decimals := DECIMALS.get(name)) is not None:
-        return [None if value is None else round(float(value), decimals) for value in values]
+        return _rounded(values, decimals)
     if name == "octave_le_db":
         return [
             None if levels is None else json.dumps([db and round(db, 2) for db in levels])
@@ -67,6 +70,24 @@ def _encoded(name: str, values: Sequence[Any]) -> list[Any]:
         if isinstance(example, base):
             return [None if value is None else base(value) for value in values]
     return list(values)
+
+
+def _rounded(values: Sequence[float | None], decimals: int) -> list[float | None]:
+    """As `round` does it, which only values near a half need."""
+    rounded: list[float | None] = list(values)
+    slow: Iterable[int] = range(len(values))
+    if len(values) > _FEW:
+        scaled = np.array(values, np.float64) * 10**decimals
+        with np.errstate(invalid="ignore"):
+            is_plain = (np.abs(scaled % 1 - 0.5) > 1e-4) & (np.abs(scaled) < 1e9)
+        rounded, slow = (
+            (np.rint(scaled) / 10**decimals).tolist(),
+            np.flatnonzero(~is_plain).tolist(),
+        )
+    for place in slow:
+        value = values[place]
+        rounded[place] = None if value is None else round(float(value), decimals)
+    return rounded
 
 
 def event_row(event: Event) -> list[Any]:

@@ -3,6 +3,7 @@ import numpy as np
 from dsp.events import Event, Judge, Kind, Mark, Source
 from station.store.database import Store
 from station.store.event_levels import KINDS, SOURCES, read_event_levels
+from station.store.event_rows import encode_events
 from station.store.events import add_events, read_events, retime_events
 
 START_S, DAY_S = 1_778_731_200, 86_400
@@ -52,3 +53,9 @@ def test_the_figures_for_sums_are_those_of_the_whole_events(tmp_path):
         np.testing.assert_array_equal(getattr(found, name), np.array(values, float), name)
     for name in ("start_s", "end_s", "loudest_s"):
         np.testing.assert_allclose(getattr(found, name), [getattr(e, name) for e in whole], 0, 1e-6)
+
+
+def test_many_events_are_rounded_as_one_is():
+    levels_db = [None, np.inf, *(50 + n / 1000 for n in range(2000))]
+    events = [Event(START_S, 1, Kind.OTHER, 60, lafmax_db=db) for db in levels_db]
+    assert encode_events(events)["lafmax_db"] == [db and round(db, 2) for db in levels_db]
