@@ -33,7 +33,7 @@ class PostgresServer:
 
     def start(self):
         command = [self.programs / "postgres", "-D", "data", "-h", "127.0.0.1", "-k", ""]
-        command += ["-p", str(self.port), *([] if self.durable else ["-F"])]
+        command += ["-p", str(self.port), *([] if self.durable else ["-F", "-c", "jit=off"])]
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, **self.as_user)
         probe = [self.programs / "pg_isready", "-q", "-d", self.url()]
