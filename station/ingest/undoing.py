@@ -15,6 +15,7 @@ from station.ingest import transfer
 from station.ingest.transfer import Progress, changing, part_of, title_of, workspace
 from station.store.asking import ask_to_change_site
 from station.store.changes import ChangeKind, login_name, note_change
+from station.store.clips import clip_folder, clips_within, named_clips
 from station.store.database import Store
 from station.store.merging import Merge
 from station.store.requests import MIRRORED, RequestKind, is_allowed, is_copy, not_allowed
@@ -106,12 +107,41 @@ def redo(
 
 
 def purge(database: Path, unit_id: int, *, author: str | None = None, reason: str = "") -> Unit:
-    """Delete an undone unit's data for good. Its description stays in the list."""
-    with changing(database) as store, store.transaction():
+    """Delete an undone unit's data and clips for good. Its description stays in the list."""
+    with changing(database) as store:
         unit = _undone(store, unit_id)
-        set_state(store, unit.id, State.PURGED)
-        _note(store, ChangeKind.IMPORT_PURGED, unit, author, reason)
+        _delete_clips(store, unit)  # first, so that a purge that fails can be repeated
+        with store.transaction():
+            set_state(store, unit.id, State.PURGED)
+            _note(store, ChangeKind.IMPORT_PURGED, unit, author, reason)
     return replace(unit, state=State.PURGED)
+
+
+def _delete_clips(store: Store, unit: Unit) -> None:
+    """All but those of events that another unit holds, or would bring back with a redo."""
+    folder = clip_folder(store.path)
+    if not folder.is_dir():
+        return
+    names = clips_within(store.path, *unit.span) | _shelved_clips(store, unit)
+    names -= named_clips(store)
+    for other in read_units(store):
+        overlaps = other.start_s < unit.end_s and other.end_s > unit.start_s
+        if other.state is State.UNDONE and other.id != unit.id and overlaps:
+            names -= _shelved_clips(store, other)
+    for name in names:
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{folder / name} cannot be deleted: {error.strerror}. Delete it, and purge again."
+            ) from error
+
+
+def _shelved_clips(store: Store, unit: Unit) -> set[str]:
+    with workspace(store.path) as folder:
+        unshelve(store, unit.id, folder / "shelved.db")
+        with Store(folder / "shelved.db", durable=False, upgrade="without backup") as shelved:
+            return named_clips(shelved)
 
 
 def amend(

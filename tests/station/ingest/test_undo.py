@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 from dsp.intervals import Flag, Intervals
 from station.store.changes import read_changes
@@ -58,6 +59,46 @@ def test_an_undo_leaves_what_was_there_and_a_redo_what_was_imported(run, cli):
         undone, redone = read_changes(store)
     assert (undone.kind, undone.author, undone.reason) == ("import_undone", "Ivanova", "indoors")
     assert redone.kind == "import_redone"
+
+
+def record(run, hour, *more):
+    """Imports a recording with one event, and keeps its clip."""
+    samples = np.random.default_rng(hour).normal(0, 0.001, 60 * 8000)
+    samples[35 * 8000 : 45 * 8000] *= 30
+    soundfile.write(f"{hour}.wav", samples, 8000, "PCM_24")
+    start = ("--start", f"2026-05-14T{hour}:00")
+    run(f"{hour}.wav", *start, "--full-scale", 110, *UTC, "--clips", *more)
+
+
+def hours_with_clips():
+    return sorted(int(path.name[9:11]) for path in Path("a.clips").iterdir())
+
+
+def test_an_undo_keeps_the_clips_and_a_purge_deletes_them(run):
+    record(run, 10)
+    run("--undo", 1)
+    assert hours_with_clips() == [10]
+    run("--redo", 1)
+    assert Path("a.clips", query("a.db", "SELECT clip FROM events")[0][0]).is_file()
+    record(run, 11)
+    Path("a.clips/20260514T100005.000Z.flac").touch()  # its event is no longer stored
+    run("--undo", 1)
+    run("--purge", 1)
+    assert hours_with_clips() == [11]
+
+
+@pytest.mark.parametrize("is_undone", [False, True])
+def test_a_purge_spares_the_clips_of_the_import_that_replaced_it(run, is_undone):
+    record(run, 10)
+    record(run, 10, "--replace")
+    if is_undone:
+        run("--undo", 2)
+    run("--purge", 1)
+    assert hours_with_clips() == [10]
+    if not is_undone:
+        run("--undo", 2)
+    run("--purge", 2)
+    assert hours_with_clips() == []
 
 
 def test_a_purge_is_for_good_and_only_after_an_undo(run, cli):
