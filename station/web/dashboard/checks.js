@@ -32,12 +32,12 @@ export async function checksCard(station, logs, offers, readOnly) {
   async function draw() {
     const { checks } = await get(`${station.api}/checks`);
     fill(list, checks.length > 0 && table([
-      { label: t("Time"), cell: (check) => formatTime(toSeconds(check.time) + 0.5, station.timezone) },
+      { label: t("Time"), class: "row-title", cell: (check) => formatTime(toSeconds(check.time) + 0.5, station.timezone) },
       { label: t("Reading, dB"), class: "number", cell: (check) => number(check.measured_db) },
       { label: t("Drift, dB"), class: "number wide-only", cell: drift },
       { label: t("Result"), cell: checkBadge },
       { label: "", class: "number", cell: (check) => !readOnly && !check.voided && h("button", { class: "small", onclick: () => takeBack(check) }, inContext("a calibrator check", "Take back")) },
-    ], checks), !checks.length && readOnly && empty(t("No calibration is recorded.")));
+    ], checks, "wrapping"), !checks.length && readOnly && empty(t("No calibration is recorded.")));
   }
 
   async function enter() {

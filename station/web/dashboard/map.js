@@ -80,18 +80,26 @@ export async function stationMap(element, visit, server) {
     }
   }
 
-  map.on("moveend", draw);
+  // A phone that is turned keeps everything in sight, unless the user has chosen another view.
+  let refit = null;
+  function fit(area) {
+    const bounds = area ?? L.latLngBounds(shown.stations.map(place));
+    const roomForNames = [Math.min(90, element.clientWidth / 4), 40];
+    refit = null;
+    map.invalidateSize();
+    if (!bounds.isValid()) return;
+    isPlacedYet = true;
+    map.fitBounds(bounds, { padding: area ? [8, 8] : roomForNames, maxZoom: CLOSEST_FIT, animate: false });
+    refit = () => fit(area);
+  }
+
+  map.on("moveend", draw).on("resize", () => refit?.());
+  map.on("dragstart zoomstart", () => { refit = null; }).on("keydown", ({ originalEvent }) => { if (originalEvent.key.startsWith("Arrow")) refit = null; });
   return {
-    L, map,
+    L, map, fit,
     show(stations, levelOf) {
       shown = { stations: stations.filter(isPlaced), levelOf };
       draw();
-    },
-    fit(bounds = L.latLngBounds(shown.stations.map(place))) {
-      map.invalidateSize();
-      if (!bounds.isValid()) return;
-      isPlacedYet = true;
-      map.fitBounds(bounds, { padding: [Math.min(90, element.clientWidth / 4), 40], maxZoom: CLOSEST_FIT, animate: false });
     },
   };
 }

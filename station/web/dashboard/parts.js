@@ -67,7 +67,7 @@ export function periodStats({ overall, conclusion, sanitary, verdict_error: erro
   const againstLimit = ({ margin, verdict } = {}, limit) =>
     [t("limit {level}", { level: limitText(limit) }), " ", excessBadge(0 - margin, verdict)];
   return [
-    h("div", { class: "stats" },
+    h("div", { class: "stats halves" },
       Object.entries(names).map(([key, label]) =>
         stat([label, ", ", quantity(key)], number(overall[key]),
           limits?.[key] == null ? DBA : againstLimit(overall.rating?.[key], limits[key]))),

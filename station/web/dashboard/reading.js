@@ -43,7 +43,7 @@ export function overlapNotice({ files }) {
 export function totals(found, zone) {
   const span = spanOf(found);
   const end = (label, time) => stat(label, formatTime(time, zone, span[1] - span[0] < 3600 ? "seconds" : "clock"), formatTime(time, zone, "date"));
-  return span && h("div", { class: "stats" },
+  return span && h("div", { class: "stats halves" },
     end(t("Start"), span[0]), end(t("End"), span[1]),
     found.duration_s > 0 && !found.audio_cut_s && !overlapNotice(found) && stat(t("Measured"), exactDuration(found.duration_s),
       t("{share} of the time", { share: percent(Math.min(Math.round(found.duration_s) / Math.round(span[1] - span[0]), 1)) })),

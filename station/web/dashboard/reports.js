@@ -25,15 +25,36 @@ export const leaveWarnings = (id, warnings) => { left = { id, warnings }; };
 
 const text = (runs) => runs.map((run) => (typeof run === "string" ? run : h("sub", null, run.sub)));
 
+const MOST_COLUMNS_ON_A_PHONE = 5;
+
+/** On a phone a wide table's rows wrap, so each cell has to name its column. */
+function nameCells(table) {
+  const names = [...table.tHead.rows[0].cells].flatMap((cell) => Array(cell.colSpan).fill(cell.textContent));
+  if (names.length <= MOST_COLUMNS_ON_A_PHONE) return;
+  const freeFrom = names.map(() => 0); // the first row that no cell from above reaches into
+  [...table.tBodies[0].rows].forEach((row, at) => {
+    const followsHeader = [...row.cells].every((cell) => cell.colSpan === 1);
+    let column = 0;
+    for (const cell of row.cells) {
+      while (freeFrom[column] > at) column += 1;
+      if (column > 0 && !cell.cellIndex) cell.classList.add("continued");
+      if (column === 0 || (column === 1 && !cell.matches(".number"))) cell.classList.add("row-title");
+      else if (followsHeader) cell.dataset.label = names[column];
+      freeFrom.fill(at + cell.rowSpan, column, (column += cell.colSpan));
+    }
+  });
+  table.parentElement.classList.add("wrapping");
+}
+
 function blockTable({ caption, header, rows, note }) {
   const row = (tag) => (cells) => h("tr", null, cells.map((cell) => h(tag, {
     colspan: cell.columns, rowspan: cell.rows,
     class: [cell.align === "right" && "number", cell.bold && "bold", cell.tone === "muted" ? "muted" : TONES[cell.tone]].filter(Boolean).join(" "),
   }, text(cell.text))));
-  return [h("h3", null, text(caption)),
-    h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": caption.join("") },
-      h("table", { class: "printed" }, h("thead", null, header.map(row("th"))), h("tbody", null, rows.map(row("td"))))),
-    note.join("") && h("p", { class: "muted" }, text(note))];
+  const table = h("table", { class: "printed" }, h("thead", null, header.map(row("th"))), h("tbody", null, rows.map(row("td"))));
+  const box = h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": caption.join("") }, table);
+  if (header.length === 1) nameCells(table);
+  return [h("h3", null, text(caption)), box, note.join("") && h("p", { class: "muted" }, text(note))];
 }
 
 /** A block of station/report/outline.py. */

@@ -24,7 +24,7 @@ const levelRange = (_, low, high) =>
 const decibels = (_, level) => (level == null ? "–" : `${number(level)} ${t("dB")}`);
 
 function mount(element, height, options, data) {
-  const plot = new uPlot({ width: element.clientWidth || 300, height, padding: [10, 24, 0, 0], ...options }, data, element);
+  const plot = new uPlot({ width: element.clientWidth || 300, height, padding: [10, 28, 0, 0], ...options }, data, element);
   const observer = new ResizeObserver(() => {
     if (element.clientWidth && element.clientWidth !== plot.width) plot.setSize({ width: element.clientWidth, height });
   });

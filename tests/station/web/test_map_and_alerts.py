@@ -149,6 +149,9 @@ def test_a_scenarios_map_lies_under_the_measured_stations(page, city):
     expect(page.locator(".pin b")).to_have_text("51.6")
     expect(page.locator(".bands span").first).to_be_visible()
     expect(page.locator("#prediction")).to_contain_text("Zones of acoustic discomfort")
+    page.set_viewport_size({"width": 360, "height": 740})
+    for table in page.locator("#prediction .scroll").all():
+        assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
     with page.expect_download() as download:
         page.get_by_role("button", name="XLSX").click()
     assert download.value.suggested_filename == "measured-map.xlsx"

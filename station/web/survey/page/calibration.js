@@ -30,6 +30,7 @@ export const calibrationStep = (when) => (link) => {
   const reading = fields.number(name);
   const [live, result] = [h("strong", { class: "big" }), h("p", { id: "calibration" })];
   const listen = keyButton("KeyC", t("Listen to the calibrator"), async () => {
+    if (link.state.meter?.obstacle) return;
     await link.send().then(() => link.post("/calibrate", { when })).then(() => link.send()).catch(complain);
     reading.showSaved();
   }, { class: "primary" });
@@ -51,7 +52,7 @@ export const calibrationStep = (when) => (link) => {
     Object.assign(result, { className: `banner ${tone}`, textContent: text });
     Object.assign(trouble, { hidden: !meter || meter.hearing, textContent: meter ? meterTrouble(meter) : "" });
     live.textContent = number(meter?.level_db);
-    listen.disabled = Boolean(meter?.obstacle);
+    listen.setAttribute("aria-disabled", Boolean(meter?.obstacle)); // a disabled button would lose the focus
   }
   return { element, update };
 };

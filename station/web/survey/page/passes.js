@@ -116,7 +116,10 @@ export function passKeys(link, change) {
   const done = { onkeydown: (event) => event.key === "Enter" && event.target.blur() };
   const model = textInput("", (type) => describe({ type }), { name: "model", maxlength: 60, ...done });
   const length = numberInput(null, (length_m) => describe({ length_m }), { name: "length", ...TRAM_LENGTH, ...done });
-  const edit = (code, label, input) => field(keyButton(code, label, () => input.select()), input);
+  const edit = (code, label, input) => {
+    input.setAttribute("aria-label", label); // the <label> names the key, which comes first in it
+    return field(keyButton(code, label, () => input.select()), input);
+  };
   const tramKeys = [
     [15, 30].map((length_m, at) => keyButton(`Key${"RT"[at]}`, `${length_m} ${t("m")}`, () => describe({ length_m }))),
     edit("KeyL", t("Other length, m"), length), edit("KeyK", t("Model"), model),
