@@ -9,19 +9,36 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp.events.network import COEFFICIENTS, Model
+from dsp.events.network import Model
 from training import stages
 from training.figures import evaluate
 from training.recordings import FOLDS, deal, read_recordings
 from training.scenes import make_scene
 from training.stages import Examples
 
+_COEFFICIENTS = Path(__file__).parents[1] / "dsp" / "events" / "coefficients.py"
+_HEAD = '''"""Written by `python -m training`. docs/event-model.md credits the recordings."""
+
+# ruff: noqa: E501
+'''
+
+
+def write_model(model: Model, path: Path = _COEFFICIENTS) -> None:
+    networks = {
+        "SECONDS_BY_SPECTRUM": model.seconds.spectrum,
+        "SECONDS_BY_SHAPE": model.seconds.shape,
+        "EVENTS_BY_SPECTRUM": model.events.spectrum,
+        "EVENTS_BY_SHAPE": model.events.shape,
+    }
+    texts = (f'\n{name} = """\n{network.as_text()}\n"""\n' for name, network in networks.items())
+    path.write_text(_HEAD + "".join(texts))
+
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m training", description=__doc__)
     parser.add_argument("--scenes", type=int, default=400, help="half-hours for each fold")
     parser.add_argument("--cache", type=Path, default=Path("build/recordings.pickle"))
-    parser.add_argument("--output", type=Path, default=COEFFICIENTS)
+    parser.add_argument("--output", type=Path, default=_COEFFICIENTS)
     options = parser.parse_args()
     folder = Path(os.environ.get("STATION_FIELD_DATA", ""))
     if not (folder / "sounds" / "manifest.csv").exists():
@@ -43,7 +60,7 @@ def main() -> None:
         for scenes, cutter in zip(folds, cutters, strict=True)
     ]
     final = stages.fit_seconds(Examples.join(seconds)), stages.fit_events(Examples.join(events))
-    Model(*final).save(options.output)
+    write_model(Model(*final), options.output)
     print(f"Wrote {options.output}.", flush=True)
 
     models = [Model(cutters[n], stages.fit_events(without(n, events))) for n in range(FOLDS)]

@@ -46,9 +46,8 @@ def fit_network(features: Floats, answers: Floats, sounds: Ints, plan: Plan) -> 
             moment[1] += 0.01 * (slope**2 + 1e-16 - moment[1])
             weights -= rate * moment[0] / np.sqrt(moment[1])
             weights[abs(weights) < 1e-9] = 1e-9  # denormal numbers are a hundred times slower
-    # As it will be stored, so that what is evaluated is what is written.
-    stored = (Layer(w.astype(np.float16).astype(np.float64), reach) for w, reach in layers)
-    return Network(mean, spread, tuple(stored))
+    # Through its text, so that what is evaluated is what is written.
+    return Network.parse(Network(mean, spread, tuple(layers)).as_text())
 
 
 def _first_layers(

@@ -1,16 +1,14 @@
 """The small neural networks that judge sounds. `python -m training` makes their coefficients."""
 
+from base64 import b64decode, b64encode
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Floats, Ints
 from dsp.events.features import with_timbres
-
-COEFFICIENTS = Path(__file__).with_name("coefficients.npz")
 
 
 class Layer(NamedTuple):
@@ -49,6 +47,26 @@ class Network:
     mean: Floats
     spread: Floats
     layers: tuple[Layer, ...]
+
+    def as_text(self) -> str:
+        """A line each for the inputs' means and spreads, and then one for each layer.
+
+        A layer's holds its reach, its width, and its weights as half-precision numbers in base 64.
+        """
+        lines = [" ".join(map(str, scale.tolist())) for scale in (self.mean, self.spread)]
+        for weights, reach in self.layers:
+            packed = b64encode(weights.astype("<f2").tobytes()).decode()
+            lines.append(f"{reach} {weights.shape[1]} {packed}")
+        return "\n".join(lines)
+
+    @staticmethod
+    def parse(text: str) -> "Network":
+        mean, spread, *lines = (line.split() for line in text.strip().splitlines())
+        layers = []
+        for reach, width, packed in lines:
+            weights = np.frombuffer(b64decode(packed), "<f2").reshape(-1, int(width))
+            layers.append(Layer(weights.astype(np.float64), int(reach)))
+        return Network(np.array(mean, np.float64), np.array(spread, np.float64), tuple(layers))
 
     def standardised(self, features: Floats) -> Floats:
         return np.asarray((features - self.mean) / self.spread)
@@ -89,41 +107,15 @@ class Model:
     seconds: Pair
     events: Pair
 
-    def save(self, path: Path) -> None:
-        arrays = {}
-        networks = (
-            self.seconds.spectrum,
-            self.seconds.shape,
-            self.events.spectrum,
-            self.events.shape,
-        )
-        for number, network in enumerate(networks):
-            arrays[f"{number} scales"] = np.array([network.mean, network.spread])
-            arrays[f"{number} reaches"] = np.array([layer.reach for layer in network.layers])
-            for place, layer in enumerate(network.layers):
-                arrays[f"{number} layer {place}"] = layer.weights.astype(np.float16)
-        np.savez(path, allow_pickle=False, **arrays)
-
-    @staticmethod
-    def load(path: Path) -> "Model":
-        with np.load(path) as arrays:
-            networks = [
-                Network(
-                    arrays[f"{number} scales"][0],
-                    arrays[f"{number} scales"][1],
-                    tuple(
-                        Layer(arrays[f"{number} layer {place}"].astype(np.float64), reach)
-                        for place, reach in enumerate(arrays[f"{number} reaches"].tolist())
-                    ),
-                )
-                for number in range(4)
-            ]
-        return Model(Pair(*networks[:2]), Pair(*networks[2:]))
-
 
 @cache
 def trained_model() -> Model:
-    return Model.load(COEFFICIENTS)
+    from dsp.events import coefficients as c
+
+    return Model(
+        Pair(Network.parse(c.SECONDS_BY_SPECTRUM), Network.parse(c.SECONDS_BY_SHAPE)),
+        Pair(Network.parse(c.EVENTS_BY_SPECTRUM), Network.parse(c.EVENTS_BY_SHAPE)),
+    )
 
 
 def probabilities(scores: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp.events import Judge, Kind, Source
-from dsp.events.network import Model, Pair
+from dsp.events.network import Network
 from tests.support.trains import (
     FREIGHT_DB,
     START_S,
@@ -77,13 +77,12 @@ def test_a_train_is_found_with_whatever_bands_there_are(lacking, judge):
     assert event.unsure == (event.confidence < 0.9)
 
 
-def test_fitting_learns_a_rule_that_no_line_can_and_its_file_keeps_it(tmp_path):
+def test_fitting_learns_a_rule_that_no_line_can_and_its_text_keeps_it():
     features = np.random.default_rng(0).normal(50, 10, (2000, 2))
     answers = ((features[:, 0] > 50) ^ (features[:, 1] > 50)).astype(int)
     plan = Plan((12,), (), 800, 256, decay=1e-4, noise=0)
     fitted = fit_network(features[:1000], np.eye(2)[answers[:1000]], np.arange(1000), plan)
-    Model(*[Pair(fitted, fitted)] * 2).save(tmp_path / "model.npz")
-    scores = Model.load(tmp_path / "model.npz").events.shape.scores(features[1000:])
+    scores = Network.parse(fitted.as_text()).scores(features[1000:])
     assert (scores.argmax(axis=1) == answers[1000:]).mean() > 0.93
     assert np.array_equal(scores, fitted.scores(features[1000:]))
 
