@@ -28,8 +28,9 @@ POINT_CUTS, GRID_CUTS = 24, 16
 # rays are doubled while the heaviest, unscreened, would bring over this share of all that arrives.
 _HEAVIEST_SHARE = 0.25
 _MAX_DOUBLINGS = 3
-_PAIRS_AT_ONCE = 200_000
-_CUTS_AT_ONCE = 1024  # points times their cuts
+# With smaller batches the threads wait for the interpreter more than they gain from the cache.
+_PAIRS_AT_ONCE = 800_000
+_CUTS_AT_ONCE = 4096  # points times their cuts
 _SPARE_BYTES = 30 << 20
 _MAX_THREADS = 4
 _STRAIGHT_WITHIN_M = 0.1
