@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Bools, Floats, Ints
-from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ, octaves_from_thirds
+from dsp.bands import OCTAVES_HZ, RIPPLE_BANDS_HZ, THIRD_OCTAVES_HZ, octaves_from_thirds
 
 
 class Aggregation(Enum):
@@ -43,6 +43,7 @@ _WIDE_COLUMNS = {
     "third_octave_db": len(THIRD_OCTAVES_HZ),
     "octave_db": len(OCTAVES_HZ),
     "history_db": HISTORY_STEPS,
+    "ripple_db": len(RIPPLE_BANDS_HZ),
 }
 
 
@@ -82,6 +83,7 @@ class Intervals:
     `start_s` counts UTC seconds from 1970. `levels_db` has a column for each of QUANTITIES that
     the source gives. The bands are unweighted Leq; `octave_db` is for sources that give no thirds.
     `history_db` is LAeq for each 100 ms from the start of an interval of about a second.
+    `ripple_db` is for the event model (see `dsp.meter.ripple`), and is not stored.
     """
 
     start_s: Floats
@@ -91,6 +93,7 @@ class Intervals:
     third_octave_db: Floats | None = None
     octave_db: Floats | None = None
     history_db: Floats | None = None
+    ripple_db: Floats | None = None
 
     @staticmethod
     def of(

@@ -1,12 +1,13 @@
 """The streaming sound level meter."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Bools, Floats
-from dsp.bands import THIRD_OCTAVES_HZ
+from dsp.bands import RIPPLE_BANDS_HZ, THIRD_OCTAVES_HZ
 from dsp.decibel import to_level
 from dsp.intervals import EQUIVALENTS, HISTORY_STEPS, NO_FLAGS, QUANTITIES, Flag, Intervals
 from dsp.meter.bank import Engine, FilterBank
@@ -15,6 +16,7 @@ from dsp.meter.equaliser import Equaliser, Response
 from dsp.meter.matrix import MatrixFilter
 from dsp.meter.peak import PeakDetector
 from dsp.meter.preroll import preroll
+from dsp.meter.ripple import ripple_db
 from dsp.meter.sosfilt import SosFilter
 from dsp.meter.weighting import weighting_filter
 
@@ -58,7 +60,8 @@ class Meter:
     `sample_rate_hz` is from 4000 to 768000. `full_scale_db` is the level of the pressure that
     sample value 1.0 stands for, so a full-scale sine reads 3.01 dB less; it may be changed at any
     time. Samples of `clip_level` or more are an overload. `response` is the microphone's, to be
-    undone. `engine` is "matrix" or "sosfilt", and changes only the speed.
+    undone. `engine` is "matrix" or "sosfilt", and changes only the speed. `ripple` adds
+    `ripple_db`, by which the event model knows steel wheels.
 
     Sources: IEC 61672-1; IEC 61260-1 for the third octaves; IEC 60651 for time weighting I.
     """
@@ -71,6 +74,7 @@ class Meter:
         clip_level: float = CLIP_LEVEL,
         response: Response | None = None,
         engine: Engine | str = Engine.MATRIX,
+        ripple: bool = False,
     ) -> None:
         if not LOWEST_RATE_HZ <= sample_rate_hz <= HIGHEST_RATE_HZ or sample_rate_hz % 1:
             raise ValueError(
@@ -86,6 +90,7 @@ class Meter:
         self._a = make_filter(weighting_filter("A", sample_rate_hz))
         self._c = make_filter(weighting_filter("C", sample_rate_hz))
         self._z = make_filter(weighting_filter("Z", sample_rate_hz))
+        self._gives_ripple = ripple
         self._bank = FilterBank(sample_rate_hz, self.engine)
         self._peak = PeakDetector()
         self._detectors = Detectors(sample_rate_hz)
@@ -103,15 +108,18 @@ class Meter:
 
         Floats have a full scale of 1; int16 and int32 have that of their type.
         """
-        rest, rows = _scaled(samples), []
+        rest, rows, ripples_db = _scaled(samples), [], []
         while len(rest):
             taken = min(len(rest), self.sample_rate_hz - self._filled)
             self._second[self._filled : self._filled + taken] = rest[:taken]
             self._filled, rest = self._filled + taken, rest[taken:]
             if self._filled == self.sample_rate_hz:
                 rows.append(self._measure(self._second))
+                if self._gives_ripple:
+                    ripples_db.append(self._ripple_db(rows[-1][1]))
                 self._filled = 0
-        return self._intervals(rows, 1.0)
+        intervals = self._intervals(rows, 1.0)
+        return replace(intervals, ripple_db=np.array(ripples_db)) if ripples_db else intervals
 
     def flush(self) -> Intervals:
         """The unfinished second, with its real length. The next sample starts a new signal."""
@@ -137,6 +145,11 @@ class Meter:
             third_octave_db=levels_db[:, _BANDS],
             history_db=levels_db[:, _HISTORY],
         )
+
+    def _ripple_db(self, flags: Flag) -> Floats:
+        if flags & (Flag.SILENCE | Flag.INVALID_SAMPLES):
+            return np.full(len(RIPPLE_BANDS_HZ), np.nan)
+        return ripple_db(self._second)
 
     def _start_afresh(self) -> None:
         self._offset, self._was_silent = None, False

@@ -122,7 +122,11 @@ class AudioStage:
             engine = chosen_engine()
             try:
                 self._meter = Meter(
-                    block.sample_rate_hz, full_scale_db, response=self.response, engine=engine
+                    block.sample_rate_hz,
+                    full_scale_db,
+                    response=self.response,
+                    engine=engine,
+                    ripple=True,
                 )
             except ValueError as error:
                 raise InputError(f"{error}. Record or resample at 48000 Hz") from error
