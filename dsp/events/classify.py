@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dsp.arrays import Bools, Floats
 from dsp.bands import OCTAVES_HZ
 from dsp.events import features
-from dsp.events.event import ON_RAILS, SOURCE_OF_KIND, Category, Event, Judge, Kind, Source
+from dsp.events.event import ON_RAILS, SOURCE_OF_KIND, Category, Event, Judge, Kind, Source, fill_in
 from dsp.events.lessons import Adaptation
 from dsp.events.network import Model, Network, probabilities, trained_model
 from dsp.events.rules import Rules
@@ -74,17 +75,27 @@ class Classifier:
 
         Those that are `too_quiet` are no trains. By default they are those under `train_level_db`.
         """
+        judged = [event.but() for event in events]
+        fill_in(judged, self.verdicts(events, too_quiet))
+        return judged
+
+    def verdicts(
+        self, events: Sequence[Event], too_quiet: Sequence[bool] | None = None
+    ) -> dict[str, list[Any]]:
+        """The fields that `judge` sets, with a value for each event."""
         if not events:
-            return []
+            return {}
         shapes, timbres, scores = self._heard(events)
         for has_bands, adaptation in self._adaptations.items():
             chosen, points = self._points(shapes, timbres, has_bands)
             scores[chosen] += adaptation.scores(points)
-        if too_quiet is None:
-            too_quiet = [(event.pass_level_db or 0) < self.rules.train_level_db for event in events]
-        barred = np.array(too_quiet) & self.rules.hears_trains
+        levels_db = np.array([event.pass_level_db or 0 for event in events])
+        barred = levels_db < self.rules.train_level_db if too_quiet is None else np.array(too_quiet)
+        barred &= self.rules.hears_trains
         scores[barred, :2] = -np.inf
-        scores[[_is_a_calibrator(event) for event in events], :-1] = -np.inf
+        for number in np.flatnonzero(np.isin(np.rint(levels_db / 2) * 2, _CALIBRATORS_DB)).tolist():
+            if _is_steady(events[number]):  # a calibrator that nothing has marked
+                scores[number, :-1] = -np.inf
         answers = probabilities(scores)
         by_source = np.column_stack((answers[:, 0] + answers[:, 1], answers[:, 2:]))
         kinds = self._site.kinds
@@ -95,20 +106,15 @@ class Classifier:
         no_bands = np.isnan(timbres[:, 0])
         trust = np.where(no_bands, self._site.trust_in_shape, _TRUST_IN_SPECTRUM)
         confidences = _tempered(likeliest, trust)
-        columns = (best, confidences, _tempered(by_source[:, 0], trust), barred, no_bands)
-        return [
-            event.but(
-                kind=kinds[source],
-                source=_SOURCES[source],
-                confidence=confidence,
-                unsure=confidence < SURE,
-                rail_probability=on_rails,
-                judged_by=Judge.LEVEL if quiet else Judge.SHAPE if bare else Judge.SPECTRUM,
-            )
-            for event, source, confidence, on_rails, quiet, bare in zip(
-                events, *(column.tolist() for column in columns), strict=True
-            )
-        ]
+        sources, judges = best.tolist(), (Judge.SPECTRUM, Judge.SHAPE, Judge.LEVEL)
+        return {
+            "kind": [kinds[source] for source in sources],
+            "source": [_SOURCES[source] for source in sources],
+            "confidence": confidences.tolist(),
+            "unsure": (confidences < SURE).tolist(),
+            "rail_probability": _tempered(by_source[:, 0], trust).tolist(),
+            "judged_by": [judges[number] for number in np.where(barred, 2, no_bands).tolist()],
+        }
 
     def _heard(self, events: Sequence[Event]) -> tuple[Floats, Floats, Floats]:
         shapes, timbres = features.of_events(events, self.rules.track_distance_m)
@@ -150,10 +156,10 @@ def _tempered(probability: Floats, power: Floats) -> Floats:
     return np.asarray((yes / (yes + no)).round(3))
 
 
-def _is_a_calibrator(event: Event) -> bool:
-    """One that nothing has marked: a perfectly steady 94 or 114 dB."""
+def _is_steady(event: Event) -> bool:
+    """Whether it holds its level as only a calibrator does."""
     level_db = event.pass_level_db or 0
-    if not event.history_db or round(level_db / 2) * 2 not in _CALIBRATORS_DB:
+    if not event.history_db:
         return False
     levels_db = event.history_db.array()
     steady_db = levels_db[levels_db > level_db - 3]

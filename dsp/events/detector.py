@@ -8,8 +8,7 @@ is passed over with arrays, to the same effect.
 import math
 from array import array
 from bisect import bisect_left
-from collections import deque
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -28,11 +27,10 @@ _SAMPLE_EVERY_S = 5.0
 _SAMPLES = 120  # ten quiet minutes
 _SAMPLES_PER_UPDATE = 6
 _SEED_SAMPLES = 24
-_SAMPLES_BEFORE_SKIP, _FEWEST_ROWS_SKIPPED = 12, 256
+_UPDATES_BEFORE_SKIP, _FEWEST_ROWS_SKIPPED = 3, 256
 
 
-@dataclass(frozen=True)
-class LoudSpan:
+class LoudSpan(NamedTuple):
     """A stretch of time above the background. `is_step` tells that the level stayed up."""
 
     start_s: float
@@ -42,27 +40,15 @@ class LoudSpan:
 
 
 class _Background:
-    """The median of the recent levels outside events, and the thresholds above it."""
+    """The median of the recent levels outside events, and the thresholds above it.
+
+    Samples are appended to `levels_db` and `jumps_db`. It is `update`d when there are `full`.
+    """
 
     def __init__(self, rules: Rules, level_db: float, jump_db: float, weight: int) -> None:
         self._rules = rules
-        self._levels_db = deque([level_db] * weight, _SAMPLES)
-        self._jumps_db = deque([jump_db] * weight, _SAMPLES)
-        self._unused = 0
-        self._restless = weight * (3 * jump_db > rules.threshold_db)  # jumps that could matter
-        self._update()
-
-    def sample(self, level_db: float, jump_db: float) -> None:
-        self._levels_db.append(level_db)
-        jumps_db, threshold_db = self._jumps_db, self._rules.threshold_db
-        if self._restless and len(jumps_db) == _SAMPLES and 3 * jumps_db[0] > threshold_db:
-            self._restless -= 1
-        if 3 * jump_db > threshold_db:
-            self._restless += 1
-        jumps_db.append(jump_db)
-        self._unused += 1
-        if self._unused == _SAMPLES_PER_UPDATE:
-            self._update()
+        self.levels_db, self.jumps_db = (array("d", [db] * weight) for db in (level_db, jump_db))
+        self.update()
 
     def thresholds_ahead(self, levels_db: Floats, jumps_db: Floats) -> Floats:
         """What `on_db` would be after each update that these samples make. See `can_skip`."""
@@ -74,29 +60,29 @@ class _Background:
             return np.asarray(np.sort(windows)[:, _SAMPLES // 2])
 
         margins_db: Floats | float = self._rules.threshold_db
-        if self._restless + np.count_nonzero(3 * jumps_db > margins_db) >= _SAMPLES // 2:
-            margins_db = np.maximum(margins_db, 3 * medians(np.append(self._jumps_db, jumps_db)))
-        return medians(np.append(self._levels_db, levels_db)) + margins_db
+        jumps_db = np.append(self.jumps_db, jumps_db)
+        if np.count_nonzero(3 * jumps_db > margins_db) >= _SAMPLES // 2:
+            margins_db = np.maximum(margins_db, 3 * medians(jumps_db))
+        return medians(np.append(self.levels_db, levels_db)) + margins_db
 
     @property
     def can_skip(self) -> bool:
-        """Whether it has all its samples, and has just been updated."""
-        return not self._unused and len(self._levels_db) == _SAMPLES
+        """Just after an update: whether it has all its samples."""
+        return len(self.levels_db) == _SAMPLES
 
     def skip(self, levels_db: Floats, jumps_db: Floats) -> None:
         """Take the samples of some whole updates."""
-        self._levels_db.extend(levels_db[-_SAMPLES:].tolist())
-        self._jumps_db.extend(jumps_db[-_SAMPLES:].tolist())
-        self._restless = sum(3 * jump_db > self._rules.threshold_db for jump_db in self._jumps_db)
-        self._update()
+        self.levels_db.frombytes(levels_db.tobytes())
+        self.jumps_db.frombytes(jumps_db.tobytes())
+        self.update()
 
-    def _update(self) -> None:
-        self._unused = 0
-        middle = len(self._levels_db) // 2
-        self.level_db = sorted(self._levels_db)[middle]
+    def update(self) -> None:
+        del self.levels_db[:-_SAMPLES], self.jumps_db[:-_SAMPLES]
+        self.full = len(self.levels_db) + _SAMPLES_PER_UPDATE
+        self.level_db = middle_value(np.frombuffer(self.levels_db))
         # The median jump between independent rows is about their standard deviation. Three of
         # those keep a restless background from triggering itself.
-        restless_db = 3 * sorted(self._jumps_db)[middle] if self._restless >= middle else 0.0
+        restless_db = 3 * middle_value(np.frombuffer(self.jumps_db))
         self.on_db = self.level_db + max(self._rules.threshold_db, restless_db)
         self.off_db = self.on_db - self._rules.hysteresis_db
 
@@ -209,7 +195,7 @@ class Detector:
 
     def _scan_quiet(self, background: _Background) -> None:
         starts_s, levels_db = self._starts_s, self._levels_db
-        on_db, due_s, samples = background.on_db, self._sample_due_s, 0
+        on_db, due_s, updates = background.on_db, self._sample_due_s, 0
         self._row, first = len(levels_db), self._row
         for row in range(first, len(levels_db)):
             level_db = levels_db[row]
@@ -218,9 +204,13 @@ class Detector:
                 break
             if starts_s[row] >= due_s:
                 due_s = starts_s[row] + _SAMPLE_EVERY_S - 1e-3
-                background.sample(level_db, abs(level_db - levels_db[max(row - 1, 0)]))
-                on_db, samples = background.on_db, samples + 1
-                if samples >= _SAMPLES_BEFORE_SKIP and background.can_skip:
+                background.levels_db.append(level_db)
+                background.jumps_db.append(abs(level_db - levels_db[row - 1]) if row else 0.0)
+                if len(background.levels_db) < background.full:
+                    continue
+                background.update()
+                on_db, updates = background.on_db, updates + 1
+                if updates >= _UPDATES_BEFORE_SKIP and background.can_skip:
                     self._row, self._sample_due_s, count = row + 1, due_s, 4 * _FEWEST_ROWS_SKIPPED
                     while self._skip_quiet(background, count):
                         count *= 4

@@ -1,5 +1,6 @@
 """What is known about one noise event. None is "unknown" throughout."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntFlag, StrEnum
 from typing import Any
@@ -182,3 +183,14 @@ class Event:
         if self.pass_level_db is None or self.background_db is None:
             return None
         return self.pass_level_db - self.background_db
+
+
+def fill_in(events: Sequence[Event], columns: Mapping[str, Sequence[Any]]) -> None:
+    """Set fields of events that nobody else holds yet, with a value for each event.
+
+    By a busy road, a copy of each event at each step would cost more than measuring it.
+    """
+    fields = [event.__dict__ for event in events]
+    for name, values in columns.items():
+        for own, value in zip(fields, values, strict=True):
+            own[name] = value

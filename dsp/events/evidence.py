@@ -1,7 +1,7 @@
 """Turns loud spans into events, with all that the levels, gates and microphones say of them."""
 
-from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,12 @@ from dsp.arrays import Bools, Floats
 from dsp.events.classify import Classifier, settled, suggest_category
 from dsp.events.curves import Curves
 from dsp.events.detector import LoudSpan
-from dsp.events.event import ON_RAILS, Event, Judge, Kind, Mark
+from dsp.events.event import ON_RAILS, Event, Judge, Kind, Mark, fill_in
 from dsp.events.gates import Passage
 from dsp.events.history import History
 from dsp.events.listening import Listener
 from dsp.events.measure import measure, pass_levels_db, trimmed
-from dsp.events.parts import Cutter, Part, cut
+from dsp.events.parts import Cutter, Parts
 from dsp.events.shape import Outlines
 from dsp.events.speed import Timing, with_timing
 from dsp.events.timing import Sensors
@@ -27,9 +27,11 @@ _WHOLE_DB = 10.0  # ISO 3095: a record starts and ends at least this far down
 
 
 class _Heard(NamedTuple):
-    part: Part
-    event: Event
-    body_s: tuple[float, float]
+    """For each part, its event, and the times of its body's head and tail."""
+
+    parts: Parts
+    events: list[Event]
+    bodies_s: Floats
 
 
 class Evidence:
@@ -44,15 +46,18 @@ class Evidence:
         passages: list[list[Passage]],
     ) -> None:
         self._classifier, self._rules, self._sensors = classifier, classifier.rules, sensors
-        self._intervals, self._spans, self._passages = intervals, spans, passages
+        self._intervals, self._passages = intervals, passages
+        starts_s, ends_s, backgrounds_db, are_steps = (
+            np.array(column, np.float64) for column in zip(*spans, strict=True)
+        )
+        self._spans_s, self._are_steps = (starts_s, ends_s), are_steps > 0
         first, last = intervals.start_s.searchsorted((spans[0].start_s, spans[-1].end_s))
         rows = intervals[max(first - 1, 0) : last]
         history = self._history = History.of(rows)
         at_gates = np.zeros(len(history), bool)
-        for passage in (passage for within in passages for passage in within):
+        for passage in chain.from_iterable(passages):
             first = history.end_s.searchsorted(passage.start_s, "right")
             at_gates[first : history.start_s.searchsorted(passage.end_s)] = True
-        backgrounds_db = np.array([span.background_db for span in spans], np.float64)
         backgrounds_db[np.isnan(backgrounds_db)] = -np.inf
         self.cutter = Cutter(self._rules, history, backgrounds_db, at_gates)
         networks, self._rows = classifier.model.seconds, rows
@@ -61,31 +66,30 @@ class Evidence:
     def events(self) -> list[Event]:
         """The events in the spans: cut apart, measured, classified and timed."""
         steps, parts = self.whole_parts()
-        cuts: set[int] = set()
+        cuts: list[int] = []
         if self._rules.hears_trains:
             parts, cuts = self.cutter.around_trains(parts, self._listener)
         heard = self._rejoined(self._heard(parts), cuts)
-        events = self._with_overlaps(heard, [self._timed(*each) for each in heard])
+        if self._sensors.has_gates or self._sensors.baseline_m:
+            heard = heard._replace(events=[self._timed(heard, n) for n in range(len(heard.parts))])
+        events = self._with_trains_described(heard)
         events += [
-            _marked(settled(each.event, Kind.OTHER, Judge.LEVEL), Mark.BACKGROUND_STEP)
-            for each in self._measured(steps)
+            _marked(settled(event, Kind.OTHER, Judge.LEVEL), Mark.BACKGROUND_STEP)
+            for event in self._measured(steps).events
         ]
-        return sorted(events, key=lambda event: event.start_s)
+        return sorted(events, key=attrgetter("start_s"))
 
-    def whole_parts(self) -> tuple[list[Part], list[Part]]:
+    def whole_parts(self) -> tuple[Parts, Parts]:
         """The steps in the background, and the other spans cut at passages and deep valleys."""
-        edges = self._history.middle_s.searchsorted([(s.start_s, s.end_s) for s in self._spans])
-        steps: list[Part] = []
-        parts: list[Part] = []
-        for number, (first, last) in enumerate(edges.tolist()):
-            if first == last:
-                continue
-            part = Part(first, last, number)
-            if passages := self._passages[number]:
-                parts += cut(part, self._between(passages))
-            else:
-                (steps if self._spans[number].is_step else parts).append(part)
-        return steps, self.cutter.at_deep_valleys(parts)
+        first, last = self._history.middle_s.searchsorted(self._spans_s)
+        spans = Parts.of(first, last, np.arange(len(first)))
+        at_gates = np.array(list(map(bool, self._passages)))
+        are_steps = self._are_steps & ~at_gates
+        rows = [row for n in at_gates.nonzero()[0] for row in self._between(self._passages[n])]
+        parts = spans[(first < last) & ~are_steps]
+        if rows:
+            parts = parts.cut(np.array(rows))
+        return spans[(first < last) & are_steps], self.cutter.at_deep_valleys(parts)
 
     def _between(self, passages: list[Passage]) -> list[int]:
         """The quietest row between each passage and the next."""
@@ -96,8 +100,9 @@ class Evidence:
             if last - first > 1
         ]
 
-    def _measured(self, parts: list[Part]) -> list[_Heard]:
-        heard: list[_Heard] = []
+    def _measured(self, parts: Parts) -> _Heard:
+        heard = _Heard(parts, [], np.empty((len(parts), 2)))
+        by_place: dict[int, Event] = {}
         for places, curves, background_db in self.cutter.batches(parts):
             outlines = Outlines.of(curves, background_db)
             kept = trimmed(outlines, self._rules.pre_roll_s)
@@ -107,34 +112,39 @@ class Evidence:
                 events[number] = events[number].but(rail_share=round(float(shares[number]), 3))
             for number in self._are_cut_short(outlines, background_db).nonzero()[0].tolist():
                 events[number] = _marked(events[number], Mark.CUT)
-            bodies_s = zip(outlines.rise_s().tolist(), outlines.fall_s().tolist(), strict=True)
-            heard += map(_Heard, (parts[place] for place in places.tolist()), events, bodies_s)
-        return sorted(heard, key=lambda each: each.part.first)
+            heard.bodies_s[places] = np.transpose(outlines.body_s)
+            by_place.update(zip(places.tolist(), events, strict=True))
+        return heard._replace(events=[by_place[place] for place in range(len(parts))])
 
-    def _heard(self, parts: list[Part]) -> list[_Heard]:
-        measured = self._measured(parts)
-        judged = self._classifier.judge([each.event for each in measured])
-        return [_Heard(m.part, event, m.body_s) for m, event in zip(measured, judged, strict=True)]
+    def _heard(self, parts: Parts) -> _Heard:
+        heard = self._measured(parts)
+        fill_in(heard.events, self._classifier.verdicts(heard.events))
+        return heard
 
-    def _rejoined(self, heard: list[_Heard], cuts: set[int]) -> list[_Heard]:
+    def _rejoined(self, heard: _Heard, cuts: list[int]) -> _Heard:
         """What was cut off a train as other noise, but sounds like a train, is part of it."""
-        runs: list[list[_Heard]] = []
-        for each in heard:
-            if (
-                each.part.first in cuts
-                and each.event.kind in ON_RAILS
-                and runs[-1][-1].event.kind in ON_RAILS
-            ):
-                runs[-1].append(each)
-            else:
-                runs.append([each])
-        parts = [run[0].part._replace(last=run[-1].part.last) for run in runs if len(run) > 1]
-        wholes = iter(self._heard(self.cutter.surveyed(parts)))
-        rejoined = []
-        for run in runs:
-            whole = next(wholes) if len(run) > 1 else run[0]
-            rejoined += [whole] if whole.event.kind in ON_RAILS else run
-        return rejoined
+        parts, events, bodies_s = heard
+        follows = np.isin(parts.first, cuts)
+        for place in follows.nonzero()[0].tolist():
+            follows[place] = place and {e.kind for e in events[place - 1 : place + 1]} <= {
+                *ON_RAILS
+            }
+        if not follows.any():
+            return heard
+        firsts, lasts = np.flatnonzero(np.diff(follows, append=False)).reshape(-1, 2).T
+        runs = Parts.of(parts.first[firsts], parts.last[lasts], parts.span[firsts])
+        wholes = self._heard(self.cutter.surveyed(runs))
+        # Places from `len(parts)` on are those of the wholes.
+        places = np.arange(len(parts))
+        for number, whole in enumerate(wholes.events):
+            if whole.kind in ON_RAILS:
+                places[firsts[number] : lasts[number] + 1] = len(parts) + number
+        places, events = places[np.diff(places, prepend=-1) != 0], events + wholes.events
+        return _Heard(
+            Parts.join([parts, wholes.parts])[places],
+            [events[place] for place in places.tolist()],
+            np.vstack((bodies_s, wholes.bodies_s))[places],
+        )
 
     def _are_cut_short(self, outlines: Outlines, background_db: Floats) -> Bools:
         """Whether each is still loud at an end where the data stops."""
@@ -151,22 +161,21 @@ class Evidence:
         rows = start_s.searchsorted(time_s) - 1
         return np.asarray((rows >= 0) & (time_s < start_s[rows] + duration_s[rows]))
 
-    def _timed(self, part: Part, event: Event, body_s: tuple[float, float]) -> Event:
-        if self._sensors.has_gates or self._sensors.baseline_m:
-            start_s, end_s = self._history.start_s[part.first], self._history.end_s[part.last - 1]
-            passages = self._passages[part.span] + self._sensors.doubtful
-            touching = [p for p in passages if p.start_s < end_s and p.end_s >= start_s]
-            event, timing = self._sensors.judge(event, body_s, touching)
-            if isinstance(timing, Timing):
-                event = with_timing(event, timing)
-                if timing.pass_time_s:
-                    event = replace(event, pass_level_db=self._level_db(event, timing.pass_time_s))
-            elif timing:
-                event = replace(event, speed_reason=timing.reason)
-                if timing.two_trains and event.kind in ON_RAILS:
-                    event = _marked(event, Mark.OVERLAP)
-        if event.kind == Kind.TRAIN:
-            return replace(event, category=suggest_category(event))
+    def _timed(self, heard: _Heard, place: int) -> Event:
+        parts, (head_s, tail_s) = heard.parts, heard.bodies_s[place].tolist()
+        start_s = self._history.start_s[parts.first[place]]
+        end_s = self._history.end_s[parts.last[place] - 1]
+        passages = self._passages[parts.span[place]] + self._sensors.doubtful
+        touching = [p for p in passages if p.start_s < end_s and p.end_s >= start_s]
+        event, timing = self._sensors.judge(heard.events[place], (head_s, tail_s), touching)
+        if isinstance(timing, Timing):
+            event = with_timing(event, timing)
+            if timing.pass_time_s:
+                event = event.but(pass_level_db=self._level_db(event, timing.pass_time_s))
+        elif timing:
+            event = event.but(speed_reason=timing.reason)
+            if timing.two_trains and event.kind in ON_RAILS:
+                event = _marked(event, Mark.OVERLAP)
         return event
 
     def _level_db(self, event: Event, pass_time_s: float) -> float:
@@ -174,15 +183,16 @@ class Evidence:
         ((_, curves),) = Curves.batches(self._history, first, last)
         return float(pass_levels_db(curves, np.array([pass_time_s]))[0])
 
-    def _with_overlaps(self, heard: list[_Heard], events: list[Event]) -> list[Event]:
-        for number, (part, _, _) in enumerate(heard):
-            if events[number].kind not in ON_RAILS:
-                continue
-            if part.valley_db >= _SHARED_VALLEY_DB and not self._passages[part.span]:
+    def _with_trains_described(self, heard: _Heard) -> list[Event]:
+        """Trains get their categories, and those that passed together are marked."""
+        parts, events, _ = heard
+        for number in [n for n, event in enumerate(events) if event.kind in ON_RAILS]:
+            events[number] = events[number].but(category=suggest_category(events[number]))
+            span = parts.span[number]
+            if parts.valley_db[number] >= _SHARED_VALLEY_DB and not self._passages[span]:
                 events[number] = _marked(events[number], Mark.OVERLAP)
-            follows = number and heard[number - 1].part.span == part.span
-            if follows and events[number - 1].kind in ON_RAILS:
-                between_db = self._history.level_db[part.first]
+            if number and parts.span[number - 1] == span and events[number - 1].kind in ON_RAILS:
+                between_db = self._history.level_db[parts.first[number]]
                 for side in (number - 1, number):
                     if (events[side].pass_level_db or 0) - between_db < _APART_DB:
                         events[side] = _marked(events[side], Mark.OVERLAP)
@@ -190,4 +200,4 @@ class Evidence:
 
 
 def _marked(event: Event, mark: Mark) -> Event:
-    return replace(event, marks=event.marks | mark)
+    return event.but(marks=event.marks | mark)

@@ -19,7 +19,7 @@ from dsp.events.speed import SLOWEST_MS
 from dsp.events.timing import Sensors
 from dsp.intervals import Intervals
 
-_ROWS_AT_ONCE = 20_000  # bounds the detector's lists
+_ROWS_AT_ONCE = 100_000  # bounds the memory, and is more than a log's reader gives at once
 
 
 @dataclass
@@ -133,12 +133,11 @@ class EventFinder:
         self._doubtful += [passage for passage in passages if not passage.certain]
 
     def _release(self, settled_s: float) -> list[Event]:
-        groups = self._groups()
-        waiting = [group for group in groups if group.span.end_s > settled_s]
-        from_s = waiting[0].span.start_s if waiting else math.inf
+        spans, passages = self._groups()
+        ready = sum(span.end_s <= settled_s for span in spans)
+        from_s = spans[ready].start_s if ready < len(spans) else math.inf
         self._spans = [span for span in self._spans if span.start_s >= from_s]
         self._passages = [passage for passage in self._passages if passage.start_s >= from_s]
-        ready = groups[: len(groups) - len(waiting)]
         if not ready:
             return []
         sensors = Sensors(
@@ -150,13 +149,14 @@ class EventFinder:
             self._doubtful,
             self.places,
         )
-        spans, passages = [group.span for group in ready], [group.passages for group in ready]
+        spans, passages = spans[:ready], passages[:ready]
         return Evidence(self.classifier, sensors, self._intervals, spans, passages).events()
 
-    def _groups(self) -> list[_Group]:
-        groups = [_Group(span) for span in self._spans]
+    def _groups(self) -> tuple[list[LoudSpan], list[list[Passage]]]:
+        """The spans in order, widened by the passages, and the passages within each."""
         if not self._passages:
-            return groups
+            return self._spans, [[] for _ in self._spans]
+        groups = [_Group(span) for span in self._spans]
         groups += [
             _Group(LoudSpan(passage.start_s, passage.end_s, None), [passage], heard=False)
             for passage in self._passages
@@ -175,4 +175,4 @@ class EventFinder:
             )
             last.passages += group.passages
             last.heard |= group.heard
-        return joined
+        return [group.span for group in joined], [group.passages for group in joined]

@@ -1,14 +1,16 @@
 """The levels and times of events."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Floats, Ints, expand_ranges
+from dsp.arrays import Floats, expand_ranges
 from dsp.bands import octaves_from_thirds
 from dsp.decibel import to_energy, to_level
 from dsp.events.curves import Curves, first_and_last, pick, running_sums
-from dsp.events.event import LONGEST_HISTORY, NO_MARKS, Event, Kind, Mark
+from dsp.events.event import LONGEST_HISTORY, NO_MARKS, Event, Kind, Mark, fill_in
 from dsp.events.history import History
 from dsp.events.packed import PackedLevels
 from dsp.events.shape import Outlines
@@ -38,36 +40,30 @@ def measure(
     """
     start_s, end_s = curves.start_s[:, 0], curves.end_s[:, -1]
     loudest = curves.level_db.argmax(axis=1)
-    pass_time_s = np.maximum(outlines.fall_s() - outlines.rise_s(), curves.step_s)
+    head_s, tail_s = outlines.body_s
+    pass_time_s = np.maximum(tail_s - head_s, curves.step_s)
     # A second's mean keeps a single bang from setting the reference.
     reference_db = np.minimum(curves.slow_db.max(axis=1), outlines.plateau_db + 3)
     first, last = first_and_last(curves.level_db >= reference_db[:, None] - 10)
     holes_s = curves.start_s[:, 1:] - curves.end_s[:, :-1]
     has_hole = np.asarray((holes_s > curves.step_s[:, None] / 2).any(axis=1))
-    overlap = _Overlap(intervals, start_s, end_s)
-    octaves_db, thirds_db = overlap.band_exposures_db()
-    columns = {
+    columns: dict[str, list[Any]] = {
         "start_s": start_s.tolist(),
         "duration_s": (end_s - start_s).tolist(),
         "lae_db": to_level((curves.energy * curves.duration_s).sum(axis=1)).tolist(),
-        "lafmax_db": _known(overlap.highest_db("LAFmax")),
-        "lasmax_db": _known(overlap.highest_db("LASmax")),
         "peak_s": pick(curves.middle_s, loudest).tolist(),
         "peak_db": pick(curves.level_db, loudest).tolist(),
         "background_db": _known(background_db),
         "pass_time_s": pass_time_s.tolist(),
         "pass_level_db": pass_levels_db(curves, pass_time_s).tolist(),
         "time_within_10db_s": (pick(curves.end_s, last) - pick(curves.start_s, first)).tolist(),
-        "octave_le_db": [None if row is None else tuple(_known(row)) for row in octaves_db],
-        "flags": [Flag(flags) if flags else NO_FLAGS for flags in overlap.flags().tolist()],
-        "marks": [Mark.CUT if hole else NO_MARKS for hole in has_hole.tolist()],
-        "third_octave_le_db": [None if row is None else PackedLevels.of(row) for row in thirds_db],
         "history_db": _even_histories(curves),
     }
-    return [
-        _BLANK.but(**dict(zip(columns, values, strict=True)))
-        for values in zip(*columns.values(), strict=True)
-    ]
+    if has_hole.any():
+        columns["marks"] = [Mark.CUT if hole else NO_MARKS for hole in has_hole.tolist()]
+    events = [_BLANK.but() for _ in range(len(start_s))]
+    fill_in(events, columns | _Overlap(intervals, start_s, end_s).columns())
+    return events
 
 
 def with_sound(event: Event, intervals: Intervals) -> Event:
@@ -106,15 +102,11 @@ def pass_levels_db(curves: Curves, pass_time_s: Floats) -> Floats:
 
 def _even_histories(curves: Curves) -> list[PackedLevels]:
     steps = np.maximum(np.rint((curves.end_s[:, -1] - curves.start_s[:, 0]) / curves.step_s), 1)
-    packed = PackedLevels.of(curves.level_db.clip(-300, 300).ravel())
-    return [
-        packed.part(number * curves.width, count)
-        if count == wanted <= LONGEST_HISTORY
-        else _evened(curves.history[first : first + count], int(wanted))
-        for number, (first, count, wanted) in enumerate(
-            zip(curves.first.tolist(), curves.count.tolist(), steps.tolist(), strict=True)
-        )
-    ]
+    histories = PackedLevels.of_rows(curves.level_db.clip(-300, 300), curves.count)
+    for number in np.flatnonzero((curves.count != steps) | (steps > LONGEST_HISTORY)).tolist():
+        first, count = curves.first[number], curves.count[number]
+        histories[number] = _evened(curves.history[first : first + count], int(steps[number]))
+    return histories
 
 
 def _evened(history: History, count: int) -> PackedLevels:
@@ -139,31 +131,34 @@ class _Overlap:
         until_s = np.minimum(self._rows.end_s, end_s[spans])
         self._shares_s = (until_s - np.maximum(self._rows.start_s, start_s[spans])).clip(0)
 
-    def flags(self) -> Ints:
-        return np.bitwise_or.reduceat(self._rows.flags, self._firsts)
-
-    def highest_db(self, quantity: str) -> Floats:
-        return np.fmax.reduceat(self._rows.level(quantity), self._firsts)
-
-    def band_exposures_db(self) -> tuple[list[Floats | None], list[Floats | None]]:
-        """Each span's exposure levels in octaves and in third octaves, or None if not given."""
-        rows = self._rows
-        thirds_db = None if rows.third_octave_db is None else self._sums_db(rows.third_octave_db)
-        if rows.octave_db is not None:
-            return self._listed(self._sums_db(rows.octaves())), self._listed(thirds_db)
-        octaves_db = None if thirds_db is None else octaves_from_thirds(thirds_db)
-        return self._listed(octaves_db), self._listed(thirds_db)
+    def columns(self) -> dict[str, list[Any]]:
+        """The flags, maxima and band exposures that the intervals give, by the names in Event."""
+        rows, columns = self._rows, dict[str, list[Any]]()
+        if rows.flags.any():
+            flags = np.bitwise_or.reduceat(rows.flags, self._firsts).tolist()
+            columns["flags"] = [Flag(each) if each else NO_FLAGS for each in flags]
+        for name, quantity in (("lafmax_db", "LAFmax"), ("lasmax_db", "LASmax")):
+            if quantity in rows.levels_db:
+                columns[name] = _known(np.fmax.reduceat(rows.level(quantity), self._firsts))
+        octaves_db = None if rows.octave_db is None else self._sums_db(rows.octaves())
+        if rows.third_octave_db is not None:
+            thirds_db = self._sums_db(rows.third_octave_db)
+            columns["third_octave_le_db"] = _spectra(thirds_db, PackedLevels.of)
+            if octaves_db is None:
+                octaves_db = octaves_from_thirds(thirds_db)
+        if octaves_db is not None:
+            columns["octave_le_db"] = _spectra(octaves_db, lambda row: tuple(_known(row)))
+        return columns
 
     def _sums_db(self, bands_db: Floats) -> Floats:
         """A band that is missing from any interval is unknown: the rest would read too low."""
         exposures = self._shares_s[:, None] * to_energy(bands_db)
         return to_level(np.add.reduceat(exposures, self._firsts))
 
-    def _listed(self, bands_db: Floats | None) -> list[Floats | None]:
-        if bands_db is None:
-            return [None] * len(self._firsts)
-        given = np.asarray(np.isfinite(bands_db).any(axis=1)).tolist()
-        return [row if is_given else None for row, is_given in zip(bands_db, given, strict=True)]
+
+def _spectra(bands_db: Floats, pack: Callable[[Floats], object]) -> list[object]:
+    given = np.asarray(np.isfinite(bands_db).any(axis=1)).tolist()
+    return [pack(row) if is_given else None for row, is_given in zip(bands_db, given, strict=True)]
 
 
 def _known(levels_db: Floats) -> list[float | None]:

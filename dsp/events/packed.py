@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Ints
 
 _NOT_GIVEN = -32768
 _LARGEST = 32767
@@ -22,12 +22,16 @@ class PackedLevels(bytes):
         hundredths[~(abs(hundredths) <= _LARGEST)] = _NOT_GIVEN
         return PackedLevels(hundredths.astype("<i2").tobytes())
 
+    @staticmethod
+    def of_rows(levels_db: Floats, counts: Ints) -> list["PackedLevels"]:
+        """The first `counts[n]` levels of each row n of a matrix."""
+        packed, firsts = PackedLevels.of(levels_db), np.arange(len(counts)) * levels_db.shape[1]
+        edges = zip((2 * firsts).tolist(), (2 * (firsts + counts)).tolist(), strict=True)
+        return [PackedLevels(packed[first:last]) for first, last in edges]
+
     @property
     def size(self) -> int:
         return len(self) // 2
-
-    def part(self, first: int, count: int) -> "PackedLevels":
-        return PackedLevels(self[2 * first : 2 * (first + count)])
 
     def array(self) -> Floats:
         """In dB, with NaN for what is not given."""

@@ -1,9 +1,8 @@
 """Cuts loud spans into the parts that become events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from dsp.events.curves import Curves, pick
 from dsp.events.history import History
 from dsp.events.listening import Listener
 from dsp.events.rules import Rules
-from dsp.events.shape import valleys_db
+from dsp.events.shape import held_db, rim_levels_db
 
 _PASSING = 0.4  # the probability from which a second is a train's
 _PLAINLY_PASSING = 0.6  # and that which two of its seconds must reach
@@ -24,15 +23,47 @@ _LEVELLED_S = 8  # a flank that has not fallen for this long has met other noise
 _LONG_S = 30.0
 
 
-class Part(NamedTuple):
-    """The rows of a history from `first` up to `last`, in the span with this number."""
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Part n is the rows of a history from `first[n]` up to `last[n]`, in span number `span[n]`."""
 
-    first: int
-    last: int
-    span: int
-    valley_row: int = 0  # where its deepest valley lies
-    valley_db: float = 0.0
-    has_dips: bool = False
+    first: Ints
+    last: Ints
+    span: Ints
+    valley_row: Ints  # where its deepest valley lies
+    valley_db: Floats
+    has_dips: Bools
+
+    @staticmethod
+    def of(first: Ints, last: Ints, span: Ints) -> "Parts":
+        """With no valleys yet."""
+        return Parts(first, last, span, *(np.zeros(len(first), t) for t in (np.int64, float, bool)))
+
+    @staticmethod
+    def join(groups: Sequence["Parts"]) -> "Parts":
+        return Parts(*map(np.concatenate, zip(*(vars(g).values() for g in groups), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def __getitem__(self, chosen: Bools | Ints) -> "Parts":
+        return Parts(*(column[chosen] for column in vars(self).values()))
+
+    def in_order(self) -> "Parts":
+        return self[self.first.argsort(kind="stable")]
+
+    def cut(self, rows: Ints) -> "Parts":
+        """The parts, which are in order, with a new one starting at each of these rows."""
+        owners = self.first.searchsorted(rows, "right") - 1
+        first = np.union1d(self.first, rows[(owners >= 0) & (rows < self.last[owners])])
+        owners = self.first.searchsorted(first, "right") - 1
+        last = np.minimum(self.last[owners], np.append(first[1:], self.last[-1:]))
+        return Parts.of(first, last, self.span[owners])
+
+    def hold(self, marked: Bools) -> Bools:
+        """Whether each has any of the marked rows of the history."""
+        rows = np.flatnonzero(marked)
+        return rows.searchsorted(self.first) < rows.searchsorted(self.last)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,105 +75,84 @@ class Cutter:
     backgrounds_db: Floats  # of the spans
     at_gates: Bools
 
-    def batches(self, parts: list[Part]) -> Iterator[tuple[Ints, Curves, Floats]]:
-        """Parts of like length: their places in the list, their curves and their backgrounds."""
-        first, last, span = np.array([part[:3] for part in parts], np.int64).reshape(-1, 3).T
-        for places, curves in Curves.batches(self.history, first, last):
-            yield places, curves, self.backgrounds_db[span[places]]
+    def batches(self, parts: Parts) -> Iterator[tuple[Ints, Curves, Floats]]:
+        """Parts of like length: their places among all, their curves and their backgrounds."""
+        for places, curves in Curves.batches(self.history, parts.first, parts.last):
+            yield places, curves, self.backgrounds_db[parts.span[places]]
 
-    def surveyed(self, parts: list[Part]) -> list[Part]:
+    def surveyed(self, parts: Parts) -> Parts:
         """The parts with their valleys. None lies within a train that the gates saw."""
-        surveyed = list(parts)
+        parts = Parts.of(parts.first, parts.last, parts.span)
         for places, curves, _ in self.batches(parts):
-            depths_db = valleys_db(curves, self.rules.merge_gap_s)
+            rims_db = rim_levels_db(curves)
+            depths_db = rims_db - held_db(curves, self.rules.merge_gap_s)
             too_short = curves.count < self.rules.merge_gap_s / curves.step_s + 3
             depths_db[self.at_gates[curves.rows] | too_short[:, None]] = 0
             deepest = depths_db.argmax(axis=1)
-            has_dips = valleys_db(curves, 0).max(axis=1) >= _SHALLOWEST_DB
-            found = (places, curves.first + deepest, pick(depths_db, deepest), has_dips)
-            for place, *valley in zip(*(column.tolist() for column in found), strict=True):
-                surveyed[place] = Part(*parts[place][:3], *valley)
-        return surveyed
+            parts.valley_row[places] = curves.first + deepest
+            parts.valley_db[places] = pick(depths_db, deepest)
+            parts.has_dips[places] = (rims_db - curves.slow_db >= _SHALLOWEST_DB).any(axis=1)
+        return parts
 
-    def at_deep_valleys(self, parts: list[Part]) -> list[Part]:
-        whole: list[Part] = []
-        while parts:
-            surveyed, parts = self.surveyed(parts), []
-            for part in surveyed:
-                if part.valley_db >= self.rules.split_db:
-                    parts += cut(part, [part.valley_row])
-                else:
-                    whole.append(part)
-        return whole
+    def at_deep_valleys(self, parts: Parts) -> Parts:
+        """Here and below, the parts come and go in order."""
+        parts, whole = self.surveyed(parts), []
+        while (deep := parts.valley_db >= self.rules.split_db).any():
+            whole.append(parts[~deep])
+            parts = self.surveyed(parts[deep].cut(parts.valley_row[deep]))
+        return Parts.join([*whole, parts]).in_order()
 
-    def around_trains(self, parts: list[Part], listener: Listener) -> tuple[list[Part], set[int]]:
+    def around_trains(self, parts: Parts, listener: Listener) -> tuple[Parts, list[int]]:
         """Free each train from the traffic before and after it, and from the next train.
 
         Also gives the rows at which other noise was cut off. Without bands, only a part that is
         long or has dips is listened to.
         """
-        plain: list[Part] = []
-        mixed: list[Part] = []
-        have_bands = listener.has_bands(np.array([(p.first + p.last) // 2 for p in parts], int))
-        for part, has_bands in zip(parts, have_bands.tolist(), strict=True):
-            (mixed if has_bands or part.has_dips or self._is_long(part) else plain).append(part)
-        passing = np.zeros(len(self.history), bool)
-        pieces: list[Part] = []
-        cuts: set[int] = set()
+        has_bands = listener.has_bands((parts.first + parts.last) // 2)
+        (mixed,) = (has_bands | parts.has_dips | self._are_long(parts)).nonzero()
+        passing, is_cut = np.zeros(len(self.history), bool), np.zeros(len(parts), bool)
+        cuts: list[int] = []
         rise_db = _SHALLOWEST_DB + max(self.rules.split_db - _USUAL_SPLIT_DB, 0)
-        for places, curves, background_db in self.batches(mixed):
+        for places, curves, background_db in self.batches(parts[mixed]):
             seconds, chances = listener.listen(curves, background_db)
             chances[self.at_gates[seconds.rows]] = 1
             passing[seconds.rows] = chances > _PLAINLY_PASSING
             edges = pairwise([0, *seconds.counts.cumsum().tolist()])
             louds_db = (background_db + self.rules.threshold_db).tolist()
             for number, (first, last) in enumerate(edges):
-                place = int(places[number])
                 levels_db, loud_db = seconds.level_db[first:last], louds_db[number]
-                ends = _train_ends(levels_db, chances[first:last], rise_db, loud_db)
-                rows = [
-                    row for end in ends if not self.at_gates[row := int(seconds.rows[first + end])]
-                ]
-                cuts.update(rows)
-                if rows:
-                    pieces += cut(mixed[place], rows)
-                else:
-                    plain.append(mixed[place])
-        return self._at_shallow_valleys(plain + self.surveyed(pieces), passing, cuts), cuts
+                for end in _train_ends(levels_db, chances[first:last], rise_db, loud_db):
+                    if not self.at_gates[row := int(seconds.rows[first + end])]:
+                        cuts.append(row)
+                        is_cut[mixed[places[number]]] = True
+        if cuts:
+            pieces = self.surveyed(parts[is_cut].cut(np.array(cuts)))
+            parts = Parts.join([parts[~is_cut], pieces]).in_order()
+        return self._at_shallow_valleys(parts, passing, cuts), cuts
 
-    def _is_long(self, part: Part) -> bool:
-        return bool(self.history.end_s[part.last - 1] - self.history.start_s[part.first] > _LONG_S)
+    def _are_long(self, parts: Parts) -> Bools:
+        return self.history.end_s[parts.last - 1] - self.history.start_s[parts.first] > _LONG_S
 
-    def _at_shallow_valleys(self, parts: list[Part], passing: Bools, cuts: set[int]) -> list[Part]:
+    def _at_shallow_valleys(self, parts: Parts, passing: Bools, cuts: list[int]) -> Parts:
         """Trains fade so slowly that the valley between two of them is shallow.
 
         Quiet wagons make valleys too, but seldom just one. A long row of cars is parted as well,
         and its rows are added to `cuts`, since as a whole it would look like a freight train.
         """
         least_db = _BETWEEN_TRAINS_DB + max(self.rules.split_db - _USUAL_SPLIT_DB, 0)
-        whole = [part for part in parts if part.valley_db < least_db]
-        parts = [part for part in parts if part.valley_db >= least_db]
-        while parts:
-            sides = self.surveyed([side for p in parts for side in cut(p, [p.valley_row])])
-            parted: list[Part] = []
-            for part, pair in zip(parts, zip(sides[::2], sides[1::2], strict=True), strict=True):
-                trains = sum(bool(passing[side.first : side.last].any()) for side in pair)
-                is_lone = all(side.valley_db <= part.valley_db / 2 for side in pair)
-                if trains == 2 and is_lone and not self.at_gates[part.first : part.last].any():
-                    parted += pair
-                elif not trains and self._is_long(part):
-                    parted += pair
-                    cuts.add(part.valley_row)
-                else:
-                    whole.append(part)
-            whole += [part for part in parted if part.valley_db < least_db]
-            parts = [part for part in parted if part.valley_db >= least_db]
-        return whole
-
-
-def cut(part: Part, rows: list[int]) -> list[Part]:
-    edges = sorted({part.first, *rows, part.last})
-    return [Part(first, last, part.span) for first, last in pairwise(edges)]
+        whole = []
+        while (deep := parts.valley_db >= least_db).any():
+            whole.append(parts[~deep])
+            parts = parts[deep]
+            sides = self.surveyed(parts.cut(parts.valley_row))
+            trains = sides.hold(passing).reshape(-1, 2).sum(axis=1)
+            is_lone = sides.valley_db.reshape(-1, 2).max(axis=1) <= parts.valley_db / 2
+            are_cars = (trains == 0) & self._are_long(parts)
+            parted = are_cars | (trains == 2) & is_lone & ~parts.hold(self.at_gates)
+            cuts += parts.valley_row[are_cars].tolist()
+            whole.append(parts[~parted])
+            parts = sides[parted.repeat(2)]
+        return Parts.join([*whole, parts]).in_order()
 
 
 def _train_ends(level_db: Floats, chances: Floats, rise_db: float, loud_db: float) -> list[int]:

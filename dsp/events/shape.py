@@ -1,6 +1,7 @@
 """The outlines of pass-bys: their plateaus, their flanks, and the valleys between two of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,11 +41,16 @@ class Outlines:
         head_db, tail_db = np.maximum(plateau_db, head_db), np.maximum(plateau_db, tail_db)
         return Outlines(curves, level_db, plateau_db, head_db, tail_db)
 
-    def rise_s(self, down_db: float | Floats = _HALF_DB) -> Floats:
+    @cached_property
+    def body_s(self) -> tuple[Floats, Floats]:
+        """When the head and the tail were abreast."""
+        return self.rise_s(_HALF_DB), self.fall_s(_HALF_DB)
+
+    def rise_s(self, down_db: float | Floats) -> Floats:
         """When the level first came within `down_db` of the plateau."""
         return self.curves.rise_s(self.level_db, self.head_db - down_db)
 
-    def fall_s(self, down_db: float | Floats = _HALF_DB) -> Floats:
+    def fall_s(self, down_db: float | Floats) -> Floats:
         """When the level was last within `down_db` of the plateau."""
         return self.curves.fall_s(self.level_db, self.tail_db - down_db)
 
@@ -101,18 +107,20 @@ def _plateaus_db(curves: Curves, level_db: Floats, background_db: Floats) -> Flo
     return pick(ordered_db, np.where(flat.any(axis=1), in_body, in_hump))
 
 
-def valleys_db(curves: Curves, hold_s: float) -> Floats:
-    """How far each row lies below the lower of the highest levels before and after it.
+def rim_levels_db(curves: Curves) -> Floats:
+    """The lower of the highest levels before and after each row. A valley lies below it."""
+    before_db = np.maximum.accumulate(curves.slow_db, axis=1)
+    after_db = np.maximum.accumulate(curves.slow_db[:, ::-1], axis=1)[:, ::-1]
+    return np.asarray(np.minimum(before_db, after_db))
 
-    A dip shorter than `hold_s` counts for nothing.
-    """
+
+def held_db(curves: Curves, hold_s: float) -> Floats:
+    """The highest level within half of `hold_s` of each row, so that a shorter dip is filled."""
     level_db = curves.slow_db
-    held_db, reach = level_db.copy(), curves.rows_in(hold_s / 2)
+    highest_db, reach = level_db.copy(), curves.rows_in(hold_s / 2)
     for shift in range(1, min(int(reach.max()), curves.width - 1) + 1):
-        later_db, earlier_db = held_db[:, shift:], held_db[:, :-shift]
+        later_db, earlier_db = highest_db[:, shift:], highest_db[:, :-shift]
         reaches = reach[:, None] >= shift
         np.maximum(later_db, level_db[:, :-shift], out=later_db, where=reaches)
         np.maximum(earlier_db, level_db[:, shift:], out=earlier_db, where=reaches)
-    before_db = np.maximum.accumulate(level_db, axis=1)
-    after_db = np.maximum.accumulate(level_db[:, ::-1], axis=1)[:, ::-1]
-    return np.asarray(np.minimum(before_db, after_db) - held_db)
+    return highest_db

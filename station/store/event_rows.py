@@ -4,11 +4,12 @@ import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from functools import cache
-from operator import add, attrgetter
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Ints
 from dsp.events import Direction, Event, Judge, Kind, Mark, Source, SpeedMethod
 from dsp.events.packed import PackedLevels
 from dsp.intervals import Flag
@@ -18,8 +19,6 @@ from station.store.event_json import DECIMALS
 _TIMES = ("start_s", "duration_s", "peak_s")
 _PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
 _values = attrgetter(*_TIMES, *_PLAIN)
-# Python binds a subclass of these, such as an enum, several times as slowly.
-_BASE_TYPES = (int, str, bytes)
 _FEW = 30  # values, for which arrays do not pay
 COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
 _DECODERS: dict[str, Callable[[Any], object]] = {
@@ -44,17 +43,20 @@ def encode_events(events: Sequence[Event]) -> Columns:
     A column that no event has is left out.
     """
     starts_s, durations_s, peaks_s, *plain = zip(*map(_values, events), strict=True)
-    starts_us = [round(start_s * 1000) * 1000 for start_s in starts_s]
-    lengths_us = [round(duration_s * 1000) * 1000 for duration_s in durations_s]
+    starts_us = _whole_ms_in_us(starts_s)
     columns: Columns = {
-        "time_us": starts_us,
-        "end_us": list(map(add, starts_us, lengths_us)),
+        "time_us": starts_us.tolist(),
+        "end_us": (starts_us + _whole_ms_in_us(durations_s)).tolist(),
         "peak_us": [None if s is None else round(s * 1000) * 1000 for s in peaks_s],
     }
     for name, values in zip(_PLAIN, plain, strict=True):
-        if values.count(None) < len(values):
+        if values[0] is not None or values.count(None) < len(values):
             columns[name] = _encoded(name, values)
     return columns
+
+
+def _whole_ms_in_us(times_s: Sequence[float]) -> Ints:
+    return 1000 * np.array(np.rint(np.multiply(times_s, 1000)), np.int64)
 
 
 def _encoded(name: str, values: Sequence[Any]) -> list[Any]:
@@ -65,10 +67,14 @@ def _encoded(name: str, values: Sequence[Any]) -> list[Any]:
             None if levels is None else json.dumps([db and round(db, 2) for db in levels])
             for levels in values
         ]
+    # Python binds other types, even enums and bytes, several times as slowly as these.
     example = next(value for value in values if value is not None)
-    for base in _BASE_TYPES:
+    if isinstance(example, bytes):
+        return [None if value is None else bytearray(value) for value in values]
+    for base in (int, str):
         if isinstance(example, base):
-            return [None if value is None else base(value) for value in values]
+            plain = {value: None if value is None else base(value) for value in set(values)}
+            return [plain[value] for value in values]
     return list(values)
 
 

@@ -21,6 +21,7 @@ from station.store.event_rows import COLUMNS, decode_event, encode_events, event
 from station.store.inserting import insert_columns
 
 LONGEST_CATEGORY = 60
+_Numbered = tuple[Event, int, int]
 _CORRECTION = requests.RequestKind.CORRECTION
 _TRUST = {
     None: 0,
@@ -70,7 +71,13 @@ def add_events(store: Store, events: Iterable[Event]) -> list[Event]:
 
     No stretch of time belongs to two events, so nothing is counted twice.
     """
-    stored, unsaved = [], list[Event]()
+    stored = store_events(store, events)
+    return [event.but(id=number, revision=revision) for event, number, revision in stored]
+
+
+def store_events(store: Store, events: Iterable[Event]) -> list[_Numbered]:
+    """`add_events` without the copies: each event comes back beside its id and revision."""
+    stored, unsaved = list[_Numbered](), list[_Numbered]()
     with store.transaction():
         last_us = store.value("SELECT end_us FROM events ORDER BY time_us DESC LIMIT 1")
         free_from_s = to_seconds(last_us) or FIRST_S
@@ -85,20 +92,22 @@ def add_events(store: Store, events: Iterable[Event]) -> list[Event]:
                 while number <= highest and store.value(_EXISTS, number):
                     number += 1
                 highest = max(highest, number)
-                unsaved.append(event.but(id=number, revision=0))
+                unsaved.append((event, number, 0))
                 stored.append(unsaved[-1])
             elif len(rivals) == 1 and _improves(event, old := rivals[0]):
-                better = event.but(id=old.id, clip=event.clip or old.clip)
-                stored.append(_save(store, better.but(revision=old.revision + 1)))
+                assert old.id is not None
+                better = event.but(id=old.id, clip=event.clip or old.clip, revision=old.revision)
+                stored.append((revise_event(store, better), old.id, old.revision + 1))
         _insert(store, unsaved)
     return stored
 
 
-def _insert(store: Store, events: list[Event]) -> None:
-    if events:
-        columns = encode_events(events)
+def _insert(store: Store, numbered: list[_Numbered]) -> None:
+    if numbered:
+        events, numbers, revisions = zip(*numbered, strict=True)
+        columns = encode_events(events) | {"id": numbers, "revision": revisions}
         insert_columns(store, "INSERT", "events", columns)
-        for number in columns["id"] if outbox.is_publishing(store) else ():
+        for number in numbers if outbox.is_publishing(store) else ():
             outbox.enqueue(store, "event", number)
 
 
