@@ -18,7 +18,7 @@ LONGEST_LINE = 100_000
 MAX_COLUMNS = 2000  # those beyond are passed over, in a workbook too
 MAX_LINES_IN_A_CELL = 30
 _SAMPLE_LINES = 400
-_BLOCK_CHARACTERS = 1 << 19
+_BLOCK_CHARACTERS = 1 << 20
 _SPACED_ROW = re.compile(
     r"(([\d./-]+[ T]+)?\d\d?:\d\d[\d:.Z+-]*|\d{10}[\d.]*)( +(-?\d+([.,]\d+)?|dB\S{0,3}))+"
 )

@@ -13,7 +13,7 @@ from dsp.arrays import Bools, Floats, Ints
 from dsp.decibel import to_energy, to_level
 from dsp.events.history import History
 
-_NARROWEST = 32
+_NARROWEST = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +68,12 @@ class Curves:
 
     @cached_property
     def middle_s(self) -> Floats:
-        return (self.start_s + self.end_s) / 2
+        return self.history.middle_s[self.rows]
 
     @cached_property
     def duration_s(self) -> Floats:
         """0 in the filling."""
-        return (self.end_s - self.start_s) * self.given
+        return (self.history.common_step_s or self.end_s - self.start_s) * self.given
 
     @cached_property
     def level_db(self) -> Floats:
@@ -85,6 +85,8 @@ class Curves:
 
     @cached_property
     def step_s(self) -> Floats:
+        if step_s := self.history.common_step_s:
+            return np.full(len(self.count), step_s)
         return middle_values(self.duration_s, self.given)
 
     @cached_property
@@ -110,21 +112,30 @@ class Curves:
 
     def shifted(self, values: Floats, rows: Ints) -> Floats:
         """The values this many rows later. Beyond its ends, a stretch stays as it was there."""
-        return pick(values, np.clip(self.columns + rows[:, None], 0, self.width - 1))
+        return pick(values, (self.columns + rows[:, None]).clip(0, self.width - 1))
 
     def rise_s(self, level_db: Floats, threshold_db: Floats) -> Floats:
         """When each curve first reaches its threshold."""
-        return _crossing_s(self.middle_s, level_db, threshold_db)
+        first = (level_db >= threshold_db[:, None]).argmax(axis=1)
+        return self._crossing_s(level_db, threshold_db, first, np.maximum(first - 1, 0))
 
     def fall_s(self, level_db: Floats, threshold_db: Floats) -> Floats:
         """When each curve is last at its threshold."""
-        return _crossing_s(self.middle_s[:, ::-1], level_db[:, ::-1], threshold_db)
+        last = self.width - 1 - (level_db >= threshold_db[:, None])[:, ::-1].argmax(axis=1)
+        return self._crossing_s(level_db, threshold_db, last, np.minimum(last + 1, self.width - 1))
+
+    def _crossing_s(self, level_db: Floats, threshold_db: Floats, high: Ints, low: Ints) -> Floats:
+        """Between a column that reaches the threshold and its neighbour that does not, if any."""
+        low_db, high_db = pick(level_db, low), pick(level_db, high)
+        share = (threshold_db - low_db) / np.where(low != high, high_db - low_db, 1)
+        low_s = pick(self.middle_s, low)
+        return low_s + share * (pick(self.middle_s, high) - low_s)
 
 
 def pick(values: Floats, columns: Ints) -> Floats:
     """From each matrix row, its own column or columns."""
-    rows = np.arange(len(values))
-    return values[rows if columns.ndim == 1 else rows[:, None], columns]
+    firsts = np.arange(0, values.size, values.shape[1])
+    return values.take(columns + (firsts if columns.ndim == 1 else firsts[:, None]))
 
 
 def running_sums(values: Floats) -> Floats:
@@ -142,12 +153,3 @@ def middle_values(values: Floats, chosen: Bools) -> Floats:
 def first_and_last(chosen: Bools) -> tuple[Ints, Ints]:
     """The first and the last chosen column of each matrix row."""
     return chosen.argmax(axis=1), chosen.shape[1] - 1 - chosen[:, ::-1].argmax(axis=1)
-
-
-def _crossing_s(time_s: Floats, level_db: Floats, threshold_db: Floats) -> Floats:
-    after = (level_db >= threshold_db[:, None]).argmax(axis=1)
-    before = np.maximum(after - 1, 0)
-    low_db, high_db = pick(level_db, before), pick(level_db, after)
-    share = (threshold_db - low_db) / np.where(after > 0, high_db - low_db, 1)
-    early_s = pick(time_s, before)
-    return early_s + share * (pick(time_s, after) - early_s)

@@ -98,15 +98,22 @@ def of_events(events: Sequence[Event], distance_m: float) -> tuple[Floats, Float
     batches = list(Curves.batches(history, last - counts, last))
     shapes = np.vstack([_shapes(curves, background_db[at], distance_m) for at, curves in batches])
     order = np.concatenate([places for places, _ in batches]).argsort()
+    return shapes[order], _timbres_of(events)
 
-    thirds_db = np.full((len(events), len(THIRD_OCTAVES_HZ)), np.nan)
-    octaves_db = np.full((len(events), len(OCTAVES_HZ)), np.nan)
-    for number, event in enumerate(events):
+
+def _timbres_of(events: Sequence[Event]) -> Floats:
+    with_bands = [n for n, e in enumerate(events) if e.third_octave_le_db or e.octave_le_db]
+    thirds_db = np.full((len(with_bands), len(THIRD_OCTAVES_HZ)), np.nan)
+    octaves_db = np.full((len(with_bands), len(OCTAVES_HZ)), np.nan)
+    for row, event in enumerate(events[number] for number in with_bands):
         if event.third_octave_le_db:
-            thirds_db[number] = event.third_octave_le_db.array()
+            thirds_db[row] = event.third_octave_le_db.array()
         if event.octave_le_db:
-            octaves_db[number] = event.octave_le_db
-    return shapes[order], _timbre(*spectra_db(thirds_db, octaves_db.round(2)))
+            octaves_db[row] = event.octave_le_db
+    known = _timbre(*spectra_db(thirds_db, octaves_db.round(2)))
+    timbres = np.full((len(events), known.shape[1]), np.nan)
+    timbres[with_bands] = known
+    return timbres
 
 
 def _shapes(curves: Curves, background_db: Floats, distance_m: float) -> Floats:

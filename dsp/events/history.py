@@ -57,6 +57,12 @@ class History:
     def middle_s(self) -> Floats:
         return (self.start_s + self.end_s) / 2
 
+    @cached_property
+    def common_step_s(self) -> float | None:
+        """The length of every row, if all are exactly alike, as in most logs."""
+        lengths_s = self.end_s - self.start_s
+        return float(lengths_s[0]) if (lengths_s == lengths_s[0]).all() else None
+
 
 def middle_value(values: Floats) -> float:
     """The upper median. For a few values it is ten times as quick as numpy's."""

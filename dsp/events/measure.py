@@ -94,9 +94,11 @@ def pass_levels_db(curves: Curves, pass_time_s: Floats) -> Floats:
     edges_us, until_us = (
         (s * 1e6).astype(np.int64) + numbers * 2**40 for s in (elapsed_s, until_s)
     )
-    row = edges_us.ravel().searchsorted(until_us, "right") - 1 - numbers * elapsed_s.shape[1]
-    row = np.minimum(row, curves.count[:, None] - 1)
-    reached = pick(exposure, row) + (until_s - pick(elapsed_s, row)) * pick(curves.energy, row)
+    # Each window ends within a row, or with the last one.
+    places = edges_us.ravel().searchsorted(until_us, "right") - 1
+    places = np.minimum(places, numbers * elapsed_s.shape[1] + curves.count[:, None] - 1)
+    rest_s = until_s - elapsed_s.take(places)
+    reached = exposure.take(places) + rest_s * curves.energy.take(places - numbers)
     return to_level((reached - exposure).max(axis=1) / length_s)
 
 

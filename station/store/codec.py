@@ -174,7 +174,7 @@ def _pack_histograms(histograms: Histograms) -> list[bytes | None]:
     data = words.tobytes()
     for row, head, size in zip(rows.tolist(), heads.tolist(), sizes.tolist(), strict=True):
         # Setting up zlib's usual 256 kB would take longer than packing so little.
-        packer = zlib.compressobj(3, wbits=12, memLevel=4)
+        packer = zlib.compressobj(2, wbits=11, memLevel=3)
         packed[row] = packer.compress(data[4 * head : 4 * (head + size)]) + packer.flush()
     return packed
 
