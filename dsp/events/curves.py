@@ -73,7 +73,7 @@ class Curves:
     @cached_property
     def duration_s(self) -> Floats:
         """0 in the filling."""
-        return (self.history.common_step_s or self.end_s - self.start_s) * self.given
+        return np.asarray((self.history.common_step_s or self.end_s - self.start_s) * self.given)
 
     @cached_property
     def level_db(self) -> Floats:
