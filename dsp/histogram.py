@@ -86,7 +86,7 @@ class Histograms:
         cells = groups * width + (bins - lowest)
         if group_count * width <= 8 * len(cells):  # counting beats sorting when dense
             totals = np.bincount(cells, time_s)
-            filled = np.flatnonzero(totals)
+            filled = np.flatnonzero(totals != 0)
             totals = totals[filled]
         else:
             filled, places = np.unique(cells, return_inverse=True)

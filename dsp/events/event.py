@@ -185,6 +185,16 @@ class Event:
         return self.pass_level_db - self.background_db
 
 
+def events_of(columns: Mapping[str, Sequence[Any]]) -> list[Event]:
+    """An event for each row. They take little memory, as the class holds the other fields."""
+    events = [object.__new__(Event) for _ in columns["start_s"]]
+    blank = dict.fromkeys(columns)
+    for event in events:
+        object.__setattr__(event, "__dict__", blank.copy())
+    fill_in(events, columns)
+    return events
+
+
 def fill_in(events: Sequence[Event], columns: Mapping[str, Sequence[Any]]) -> None:
     """Set fields of events that nobody else holds yet, with a value for each event.
 

@@ -1,6 +1,7 @@
 """From intervals, and from gates or a second microphone if there are any, to finished events."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from dsp.arrays import Floats
@@ -134,7 +135,7 @@ class EventFinder:
 
     def _release(self, settled_s: float) -> list[Event]:
         spans, passages = self._groups()
-        ready = sum(span.end_s <= settled_s for span in spans)
+        ready = bisect_right(spans, settled_s, key=lambda span: span.end_s)
         from_s = spans[ready].start_s if ready < len(spans) else math.inf
         self._spans = [span for span in self._spans if span.start_s >= from_s]
         self._passages = [passage for passage in self._passages if passage.start_s >= from_s]

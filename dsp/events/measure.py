@@ -10,14 +10,13 @@ from dsp.arrays import Floats, expand_ranges
 from dsp.bands import octaves_from_thirds
 from dsp.decibel import to_energy, to_level
 from dsp.events.curves import Curves, first_and_last, pick, running_sums
-from dsp.events.event import LONGEST_HISTORY, NO_MARKS, Event, Kind, Mark, fill_in
+from dsp.events.event import LONGEST_HISTORY, NO_MARKS, Event, Kind, Mark, events_of
 from dsp.events.history import History
 from dsp.events.packed import PackedLevels
 from dsp.events.shape import Outlines
 from dsp.intervals import NO_FLAGS, Flag, Intervals
 
 _KEPT_DB = 30.0  # below the body, flanks add under 0.1 dB to the exposure
-_BLANK = Event(0, 0, Kind.OTHER, 0)
 
 
 def trimmed(outlines: Outlines, roll_s: float) -> Curves:
@@ -50,6 +49,7 @@ def measure(
     columns: dict[str, list[Any]] = {
         "start_s": start_s.tolist(),
         "duration_s": (end_s - start_s).tolist(),
+        "kind": [Kind.OTHER] * len(start_s),
         "lae_db": to_level((curves.energy * curves.duration_s).sum(axis=1)).tolist(),
         "peak_s": pick(curves.middle_s, loudest).tolist(),
         "peak_db": pick(curves.level_db, loudest).tolist(),
@@ -61,9 +61,7 @@ def measure(
     }
     if has_hole.any():
         columns["marks"] = [Mark.CUT if hole else NO_MARKS for hole in has_hole.tolist()]
-    events = [_BLANK.but() for _ in range(len(start_s))]
-    fill_in(events, columns | _Overlap(intervals, start_s, end_s).columns())
-    return events
+    return events_of(columns | _Overlap(intervals, start_s, end_s).columns())
 
 
 def with_sound(event: Event, intervals: Intervals) -> Event:

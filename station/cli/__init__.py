@@ -1,5 +1,6 @@
 """The `station` command. Each subcommand lives in its own module and is imported when called."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import click
 from station import __version__
 from station.core.garbage import collector_paused
 
+_OWN_PROCESS = object()
 # Summaries stand here so that `station --help` imports nothing heavy.
 COMMANDS = {
     "Set up": {
@@ -78,6 +80,8 @@ class _Station(click.Group):
         module = "import_" if cmd_name == "import" else cmd_name
         with _without_pandas(), collector_paused():
             command: click.Command = import_module(f"station.cli.{module}").command
+            if ctx.obj is _OWN_PROCESS:
+                gc.freeze()  # the modules last to the end, so no collection need walk them
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -122,4 +126,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure") and not stream.isatty():
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    station(prog_name="station")
+    station(prog_name="station", obj=_OWN_PROCESS)

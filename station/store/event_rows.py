@@ -18,7 +18,7 @@ from station.store.event_json import DECIMALS
 
 _TIMES = ("start_s", "duration_s", "peak_s")
 _PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
-_values = attrgetter(*_TIMES, *_PLAIN)
+_ALWAYS_GIVEN = {field.name for field in fields(Event) if field.default is not None}
 _FEW = 30  # values, for which arrays do not pay
 COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
 _DECODERS: dict[str, Callable[[Any], object]] = {
@@ -42,14 +42,16 @@ def encode_events(events: Sequence[Event]) -> Columns:
 
     A column that no event has is left out.
     """
-    starts_s, durations_s, peaks_s, *plain = zip(*map(_values, events), strict=True)
+    given = _ALWAYS_GIVEN.union(*map(vars, events))
+    starts_s, durations_s, peaks_s = (list(map(attrgetter(name), events)) for name in _TIMES)
     starts_us = _whole_ms_in_us(starts_s)
     columns: Columns = {
         "time_us": starts_us.tolist(),
         "end_us": (starts_us + _whole_ms_in_us(durations_s)).tolist(),
         "peak_us": [None if s is None else round(s * 1000) * 1000 for s in peaks_s],
     }
-    for name, values in zip(_PLAIN, plain, strict=True):
+    for name in (name for name in _PLAIN if name in given):
+        values = list(map(attrgetter(name), events))
         if values[0] is not None or values.count(None) < len(values):
             columns[name] = _encoded(name, values)
     return columns
@@ -74,7 +76,7 @@ def _encoded(name: str, values: Sequence[Any]) -> list[Any]:
     for base in (int, str):
         if isinstance(example, base):
             plain = {value: None if value is None else base(value) for value in set(values)}
-            return [plain[value] for value in values]
+            return list(map(plain.get, values))
     return list(values)
 
 
@@ -85,7 +87,7 @@ def _rounded(values: Sequence[float | None], decimals: int) -> list[float | None
     if len(values) > _FEW:
         scaled = np.array(values, np.float64) * 10**decimals
         with np.errstate(invalid="ignore"):
-            is_plain = (np.abs(scaled % 1 - 0.5) > 1e-4) & (np.abs(scaled) < 1e9)
+            is_plain = (np.abs(scaled - np.rint(scaled)) < 0.4999) & (np.abs(scaled) < 1e9)
         rounded, slow = (
             (np.rint(scaled) / 10**decimals).tolist(),
             np.flatnonzero(~is_plain).tolist(),

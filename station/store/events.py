@@ -1,9 +1,11 @@
 """Events, and an operator's corrections to them."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
+
+import numpy as np
 
 from drivers.errors import InputError
 from dsp.events import Direction, Event, Judge, Kind, Mark, SpeedMethod
@@ -14,14 +16,13 @@ from dsp.intervals import Flag
 from station.core.train_types import plain_category
 from station.store import outbox, requests
 from station.store.changes import login_name
-from station.store.codec import FIRST_S, LAST_S, quick_nulls, to_seconds, to_us
+from station.store.codec import FIRST_S, LAST_S, Columns, quick_nulls, to_seconds, to_us
 from station.store.database import Store
 from station.store.event_json import LONGEST_EVENT_S, event_from_json, event_json
 from station.store.event_rows import COLUMNS, decode_event, encode_events, event_row
-from station.store.inserting import insert_columns
+from station.store.inserting import QUICK_INSERT, insert_columns
 
 LONGEST_CATEGORY = 60
-_Numbered = tuple[Event, int, int]
 _CORRECTION = requests.RequestKind.CORRECTION
 _TRUST = {
     None: 0,
@@ -71,17 +72,9 @@ def add_events(store: Store, events: Iterable[Event]) -> list[Event]:
 
     No stretch of time belongs to two events, so nothing is counted twice.
     """
-    stored = store_events(store, events)
-    return [event.but(id=number, revision=revision) for event, number, revision in stored]
-
-
-def store_events(store: Store, events: Iterable[Event]) -> list[_Numbered]:
-    """`add_events` without the copies: each event comes back beside its id and revision."""
-    stored, unsaved = list[_Numbered](), list[_Numbered]()
+    stored, unsaved = [], list[Event]()
     with store.transaction():
-        last_us = store.value("SELECT end_us FROM events ORDER BY time_us DESC LIMIT 1")
-        free_from_s = to_seconds(last_us) or FIRST_S
-        highest = store.value("SELECT coalesce(max(id), ?) FROM events", -(2**62))
+        highest, free_from_s = _last_stored(store)
         for event in events:
             number, rivals = round(event.start_s * 1000), []
             if event.start_s + _slack_s(event) - 0.002 < free_from_s or number <= highest:
@@ -92,23 +85,47 @@ def store_events(store: Store, events: Iterable[Event]) -> list[_Numbered]:
                 while number <= highest and store.value(_EXISTS, number):
                     number += 1
                 highest = max(highest, number)
-                unsaved.append((event, number, 0))
+                unsaved.append(event.but(id=number, revision=0))
                 stored.append(unsaved[-1])
             elif len(rivals) == 1 and _improves(event, old := rivals[0]):
-                assert old.id is not None
-                better = event.but(id=old.id, clip=event.clip or old.clip, revision=old.revision)
-                stored.append((revise_event(store, better), old.id, old.revision + 1))
+                better = event.but(id=old.id, clip=event.clip or old.clip)
+                stored.append(_save(store, better.but(revision=old.revision + 1)))
         _insert(store, unsaved)
     return stored
 
 
-def _insert(store: Store, numbered: list[_Numbered]) -> None:
-    if numbered:
-        events, numbers, revisions = zip(*numbered, strict=True)
-        columns = encode_events(events) | {"id": numbers, "revision": revisions}
-        insert_columns(store, "INSERT", "events", columns)
-        for number in numbers if outbox.is_publishing(store) else ():
-            outbox.enqueue(store, "event", number)
+def add_events_in_bulk(store: Store, events: Sequence[Event]) -> None:
+    """`add_events`, but quicker for many that follow one another and all the stored ones."""
+    columns = encode_events(events)
+    starts_us, ends_us = np.array(columns["time_us"]), np.array(columns["end_us"])
+    with store.transaction():
+        highest, free_from_s = _last_stored(store)
+        numbers = starts_us // 1000
+        shared_us = np.maximum.accumulate(np.append(to_us(free_from_s), ends_us[:-1])) - starts_us
+        are_apart = shared_us <= np.minimum((ends_us - starts_us) // 8, 100_000)  # within the slack
+        if are_apart.all() and (np.diff(numbers, prepend=highest) > 0).all():
+            columns |= {"id": numbers.tolist(), "revision": [0] * len(events)}
+            _insert_encoded(store, columns)
+        else:
+            add_events(store, events)
+
+
+def _last_stored(store: Store) -> tuple[int, float]:
+    """The highest id, and the end of the last event."""
+    last_us = store.value("SELECT end_us FROM events ORDER BY time_us DESC LIMIT 1")
+    highest = store.value("SELECT coalesce(max(id), ?) FROM events", -(2**62))
+    return highest, to_seconds(last_us) or FIRST_S
+
+
+def _insert(store: Store, events: list[Event]) -> None:
+    if events:
+        _insert_encoded(store, encode_events(events))
+
+
+def _insert_encoded(store: Store, columns: Columns) -> None:
+    insert_columns(store, QUICK_INSERT, "events", columns)
+    for number in columns["id"] if outbox.is_publishing(store) else ():
+        outbox.enqueue(store, "event", number)
 
 
 def _slack_s(event: Event) -> float:

@@ -6,8 +6,10 @@ from typing import Any
 from station.store.codec import Columns
 from station.store.database import Store
 
+# SQLite keeps no journal by which to undo such a statement. The transaction around it must.
+QUICK_INSERT = "INSERT OR FAIL"
+
 _MAX_PARAMETERS = 999  # of a statement, in SQLite before 3.32
-_MAX_ROWS = 250
 _MIN_ROWS_FOR_OWN_SQL = 500  # fewer are not worth compiling a new statement
 
 
@@ -16,6 +18,8 @@ def insert_columns(store: Store, verb: str, table: str, columns: Columns) -> Non
     times_us = columns["time_us"]
     count, others = len(times_us), {name: columns[name] for name in columns if name != "time_us"}
     is_many = count >= _MIN_ROWS_FOR_OWN_SQL
+    if verb == "REPLACE" and is_many and _is_free(store, table, times_us):
+        verb = QUICK_INSERT
     marks = [_mark(values) if is_many else "?" for values in others.values()]
     bound = [values for values, mark in zip(others.values(), marks, strict=True) if mark == "?"]
     step_us = times_us.step if is_many and isinstance(times_us, range) else None
@@ -23,7 +27,7 @@ def insert_columns(store: Store, verb: str, table: str, columns: Columns) -> Non
         bound.insert(0, times_us)
     flat = bound[0] if len(bound) == 1 else _interleaved(bound, count)
     head, done = f"{verb} INTO {table} (time_us, {', '.join(others)}) VALUES ", 0
-    for rows in (min(_MAX_ROWS, _MAX_PARAMETERS // (len(bound) + 1)), 1):
+    for rows in (_MAX_PARAMETERS // (len(bound) + 1), 1):
         if not (firsts := range(done, count - rows + 1, rows)):
             continue
         times = ["?" if step_us is None else f"?1 + {n * step_us}" for n in range(rows)]
@@ -36,6 +40,14 @@ def insert_columns(store: Store, verb: str, table: str, columns: Columns) -> Non
             else ([times_us[n], *part] for n, part in zip(firsts, parts, strict=True)),
         )
         done += rows * len(firsts)
+
+
+def _is_free(store: Store, table: str, times_us: Sequence[int]) -> bool:
+    """Whether the times are even, and so all different, and the table has none among them."""
+    if not isinstance(times_us, range) or times_us.step < 0:
+        return False
+    sql = f"SELECT 1 FROM {table} WHERE time_us BETWEEN ? AND ? LIMIT 1"
+    return not store.value(sql, times_us[0], times_us[-1])
 
 
 def _interleaved(columns: list[Sequence[Any]], count: int) -> list[Any]:

@@ -20,7 +20,7 @@ from station.store.units import NO_UNIT, extend_unit, follow_moved_rows
 
 TimeSpan = tuple[float | None, float | None]  # None leaves that end open
 
-_BATCH_ROWS = 20_000
+_BATCH_ROWS, _ROWS_ADDED_AT_ONCE = 20_000, 40_000
 _BATCH_MINUTES = 240
 _FAST_MEMORY_S = 4.0  # percentiles need the seconds before a minute, for time weighting F
 
@@ -132,7 +132,7 @@ def add_intervals(
     in_order = intervals.start_s[1:] >= np.maximum(
         intervals.end_s[:-1] - TOUCH_S, intervals.start_s[:-1] + 5e-7
     )
-    batches = max(round(len(intervals) / _BATCH_ROWS), 1)
+    batches = max(round(len(intervals) / _ROWS_ADDED_AT_ONCE), 1)
     cuts = {len(intervals) * n // batches for n in range(batches + 1)}
     cuts.update((np.flatnonzero(~in_order | (np.diff(stretch) != 0)) + 1).tolist())
     edges, added = sorted(cuts), Added()

@@ -10,7 +10,7 @@ from station.ingest.pipeline import DeadSpan, Measured, Record
 from station.store import gaps
 from station.store.codec import to_us
 from station.store.database import Store
-from station.store.events import store_events
+from station.store.events import add_events_in_bulk
 from station.store.exclusions import Exclusion, put_exclusion
 from station.store.instruments import note_instrument
 from station.store.intervals import Added, add_intervals, set_flags
@@ -55,7 +55,7 @@ def write_records(
         for span in () if added.overlapping else dead:  # or the stored rows are another's
             set_flags(store, span.start_s + TOUCH_S, span.end_s - TOUCH_S, Flag.DEAD_SENSOR)
         if events:
-            store_events(store, events)
+            add_events_in_bulk(store, events)
     return added
 
 
