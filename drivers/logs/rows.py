@@ -182,7 +182,7 @@ class RowReader:
 
     def _overflowing(self, block: Block, is_stamped: Bools) -> Bools:
         found, width = np.zeros(len(block), np.bool_), len(self._headings)
-        if self.sheet.delimiter == ",":
+        if self.sheet.delimiter == "," and (block.widths > width).any():
             spare = block.row_bytes(width) > block.widths - width  # more than delimiters
             for row in np.flatnonzero(is_stamped & (block.widths > width) & spare).tolist():
                 found[row] = overflows(block.row(row), width)

@@ -231,11 +231,12 @@ class Block:
             quoted = np.frombuffer(self.data, np.uint8)[starts] == _QUOTE
             starts, lengths = starts + quoted, lengths - 2 * quoted
         count = -(-min(int(lengths.max(initial=1)), _LONGEST_CELL_BYTES) // 8)
-        at_each_byte = np.ndarray((len(self.data) - 7,), _WORD, self.data, strides=(1,))
-        words = np.empty((count, len(self)), _WORD)
-        for n in range(count):
-            kept = _FIRST_BYTES.take(lengths - 8 * n, mode="clip")
-            np.bitwise_and(at_each_byte[8 * n :][starts], kept, out=words[n])
+        at_each_byte = np.ndarray(
+            (len(self.data) - 8 * count + 1,), f"V{8 * count}", self.data, strides=(1,)
+        )
+        words = at_each_byte[starts].view(_WORD).reshape(-1, count).T.copy()
+        for n in range(int(lengths.min(initial=8 * count)) // 8, count):
+            words[n] &= _FIRST_BYTES.take(lengths - 8 * n, mode="clip")
         return Column(words)
 
 

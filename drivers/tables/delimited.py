@@ -65,13 +65,14 @@ class DelimitedFile:
             while text := file.read(_BLOCK_CHARACTERS):
                 text += "" if text.endswith("\n") else file.readline(LONGEST_LINE)
                 self._read = file.buffer.tell()
-                first_line, self._line = self._line + 1, self._line + text.count("\n")
+                first_line = self._line + 1
                 is_plain = text.endswith("\n") and "\0" not in text and "`" not in text
                 block = (
                     Block.split(self._tabbed(text), self.delimiter, first_line)
                     if is_plain
                     else None
                 )
+                self._line += len(block) if block else text.count("\n")
                 if block and (sizes := block.row_bytes()).max() < LONGEST_LINE:
                     yield block.only(sizes > block.widths)
                 else:

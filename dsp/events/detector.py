@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Ints
 from dsp.decibel import to_energy, to_level
 from dsp.events.history import History, middle_value, running_mean
 from dsp.events.rules import Rules
@@ -227,12 +227,7 @@ class Detector:
             return False
         with_last_db = np.frombuffer(self._levels_db[first - 1 : first + count])
         levels_db, dues_s = with_last_db[1:], starts_s + _SAMPLE_EVERY_S - 1e-3
-        following, sampled = starts_s.searchsorted(dues_s).data, []
-        row, end = int(starts_s.searchsorted(self._sample_due_s)), len(starts_s)
-        while row < end:
-            sampled.append(row)
-            row = following[row]
-        rows = np.array(sampled, np.int64)
+        rows = _sampled_rows(starts_s, dues_s, int(starts_s.searchsorted(self._sample_due_s)))
         updates = rows[_SAMPLES_PER_UPDATE - 1 :: _SAMPLES_PER_UPDATE]
         if not len(updates):
             return False
@@ -315,3 +310,17 @@ class Detector:
             self._last -= count
             if self._first is not None:
                 self._first -= count
+
+
+def _sampled_rows(starts_s: Floats, dues_s: Floats, row: int) -> Ints:
+    """From this row on, each next one that starts when the last one's next sample is due."""
+    end, stride = len(starts_s), int(starts_s.searchsorted(dues_s[0]))
+    rows = np.arange(row, end, stride)
+    edges_s, after = np.append(starts_s, np.inf), np.minimum(rows + stride, end)
+    if ((edges_s[after - 1] < dues_s[rows]) & (edges_s[after] >= dues_s[rows])).all():
+        return rows  # as in any even log
+    following, sampled = starts_s.searchsorted(dues_s).data, []
+    while row < end:
+        sampled.append(row)
+        row = following[row]
+    return np.array(sampled, np.int64)

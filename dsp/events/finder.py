@@ -156,7 +156,7 @@ class EventFinder:
     def _groups(self) -> tuple[list[LoudSpan], list[list[Passage]]]:
         """The spans in order, widened by the passages, and the passages within each."""
         if not self._passages:
-            return self._spans, [[] for _ in self._spans]
+            return self._spans, [[]] * len(self._spans)
         groups = [_Group(span) for span in self._spans]
         groups += [
             _Group(LoudSpan(passage.start_s, passage.end_s, None), [passage], heard=False)

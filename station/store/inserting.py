@@ -1,6 +1,8 @@
 """Many rows in few statements, with as few bound values as will do: binding costs the most."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from math import isqrt
 from typing import Any
 
 from station.store.codec import Columns
@@ -26,20 +28,25 @@ def insert_columns(store: Store, verb: str, table: str, columns: Columns) -> Non
     if step_us is None:
         bound.insert(0, times_us)
     flat = bound[0] if len(bound) == 1 else _interleaved(bound, count)
-    head, done = f"{verb} INTO {table} (time_us, {', '.join(others)}) VALUES ", 0
-    for rows in (_MAX_PARAMETERS // (len(bound) + 1), 1):
+    head, done = f"{verb} INTO {table} (time_us, {', '.join(others)})", 0
+    most = _MAX_PARAMETERS // (len(bound) + 1)
+    for rows in (most, isqrt(most), 1):
         if not (firsts := range(done, count - rows + 1, rows)):
             continue
-        times = ["?" if step_us is None else f"?1 + {n * step_us}" for n in range(rows)]
-        rest = ", ".join(marks)
         parts = (flat[first * len(bound) : (first + rows) * len(bound)] for first in firsts)
         store.connection.executemany(
-            head + ", ".join(f"({time}, {rest})" for time in times),
+            _statement(head, ", ".join(marks), rows, step_us),
             parts
             if step_us is None
             else ([times_us[n], *part] for n, part in zip(firsts, parts, strict=True)),
         )
         done += rows * len(firsts)
+
+
+@lru_cache(64)
+def _statement(head: str, marks: str, rows: int, step_us: int | None) -> str:
+    times = ("?" if step_us is None else f"?1 + {n * step_us}" for n in range(rows))
+    return f"{head} VALUES " + ", ".join(f"({time}, {marks})" for time in times)
 
 
 def _is_free(store: Store, table: str, times_us: Sequence[int]) -> bool:
