@@ -72,8 +72,9 @@ class FilterBank:
             # Below 1 kHz the calls of another stage cost more than its lower rate saves.
             start = sum(hz <= passed_on_hz for hz in middles_hz) if rate_hz > 1000 else 0
             bands = [_band_filter(hz / rate_hz) for hz in middles_hz[start:end]]
+            block_length = 80 if rate_hz > 20_000 else 60 if start else 40  # found by trial
             stage = (
-                MatrixStage(bands, lowpass, 80 if rate_hz > 10_000 else 40)
+                MatrixStage(bands, lowpass, block_length)
                 if engine is Engine.MATRIX
                 else SosStage(bands, lowpass)
             )

@@ -52,6 +52,7 @@ class Detectors:
     def __init__(self, sample_rate_hz: int) -> None:
         self._samples_per_tick = sample_rate_hz / _TICKS
         self._tick_starts = np.arange(_TICKS) * sample_rate_hz // _TICKS
+        self._step_edges = np.arange(HISTORY_STEPS + 1) * sample_rate_hz // HISTORY_STEPS
         self._tick = np.ones(0 if sample_rate_hz % _TICKS else sample_rate_hz // _TICKS)
         self._growth = _GROWTH / self._samples_per_tick
         self._averages: Floats | None = None
@@ -63,21 +64,21 @@ class Detectors:
 
     def __call__(self, squares: Floats) -> Detected:
         """Take a second, or less at the very end."""
-        starts = self._tick_starts[: np.searchsorted(self._tick_starts, len(squares))]
-        if len(squares) == len(starts) * len(self._tick):  # a product is five times as quick
-            ticks = squares.reshape(len(starts), -1) @ self._tick
+        count = int(self._tick_starts.searchsorted(len(squares)))
+        if len(squares) == count * len(self._tick):  # a product is five times as quick
+            ticks = squares.reshape(count, -1) @ self._tick
         else:
-            ticks = np.add.reduceat(squares, starts)
-        count = len(ticks)
+            ticks = np.add.reduceat(squares, self._tick_starts[:count])
         first_ticks = np.arange(0, count, _TICKS // HISTORY_STEPS)
-        lengths = np.diff(starts[first_ticks], append=len(squares))
+        edges = np.minimum(self._step_edges[: len(first_ticks) + 1], len(squares))
+        lengths = edges[1:] - edges[:-1]
         sums = np.add.reduceat(ticks, first_ticks)
         history = np.full(HISTORY_STEPS, np.nan)
         history[: len(sums)] = sums / lengths
 
         # Every term is positive, so undoing the decay and summing loses no precision.
         decay = _DECAY[:, :count]
-        averages = np.cumsum(ticks * self._growth[:, :count], axis=1)
+        averages = (ticks * self._growth[:, :count]).cumsum(axis=1)
         lift_of_minimum = 0.0
         if self._averages is None:
             steps = history[: len(sums)][2 * lengths >= lengths[0]]

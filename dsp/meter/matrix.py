@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-30
 _RADIX = 4
 
 
-def _state_space(sections: Floats) -> tuple[Floats, Floats, Floats, float]:
+def _state_space(sections: Floats, order: int) -> tuple[Floats, Floats, Floats, float]:
     """A chain of sections (b0 z² + b1 z + b2) / (z² + a1 z + a2) as one linear system.
 
         output = state @ readout + sample * direct
@@ -26,9 +26,8 @@ def _state_space(sections: Floats) -> tuple[Floats, Floats, Floats, float]:
 
     A section's poles are centre ± sqrt(centre² - a2), and its transition is written about that
     centre. In the direct form of scipy's tf2ss, its powers would lose their precision where the
-    poles lie near z = 1.
+    poles lie near z = 1. States beyond two for each section stay at zero.
     """
-    order = 2 * len(sections)
     transition, direct = np.zeros((order, order)), 1.0
     drive, readout = np.zeros(order), np.zeros(order)
     for index, (b0, b1, b2, _, a1, a2) in enumerate(sections):
@@ -56,51 +55,52 @@ def _powers(matrices: Floats, highest: int) -> Floats:
 
 
 class _Recursion:
-    """Solves state[k] = state[k - 1] @ step + push[k] from rest, for a stack of filters.
+    """Solves state[k + 1] = state[k] @ step + push[k], for a stack of filters.
 
     A group of steps is one product. The states between groups obey the same kind of recursion.
     """
 
     def __init__(self, step: Floats) -> None:
-        powers = _powers(step, _RADIX)
-        nothing = np.zeros_like(step)
-        self._within = np.block(
-            [[powers[j - i] if j >= i else nothing for j in range(_RADIX)] for i in range(_RADIX)]
-        )
+        powers, nothing = _powers(step, _RADIX), np.zeros_like(step)
+        # A group's states follow from all its pushes but the last, and from its first state.
+        rows = [
+            [powers[j - i] if j >= i else nothing for j in range(_RADIX)] for i in range(_RADIX)
+        ]
+        self._within = np.block(rows[1:] + rows[:1])
         self._to_end = np.concatenate(list(powers[_RADIX - 1 :: -1]), axis=1)
-        self._step, self._group_step = powers[1], powers[_RADIX]
+        self._group_step = powers[_RADIX]
+        self._dies_in_a_group = not self._group_step.any()
         self._between_groups: _Recursion | None = None
 
-    @staticmethod
-    def room(filters: int, steps: int, order: int) -> Floats:
-        """For so many pushes, filled up to whole groups with zeros."""
-        pushes = np.empty((filters, steps + -steps % _RADIX, order))
+    def solve(self, first: Floats, inputs: Floats, to_push: Floats) -> Floats:
+        """The states from the first to the last. The pushes are `inputs @ to_push`."""
+        (filters, order), steps = first.shape, inputs.shape[-2]
+        count = steps // _RADIX + 1
+        pushes = np.empty((filters, count * _RADIX, order))
+        np.matmul(inputs, to_push, out=pushes[:, :steps])
         pushes[:, steps:] = 0.0
-        return pushes
-
-    def solve(self, pushes: Floats) -> Floats:
-        """The pushes come from `room`, and are overwritten."""
-        filters, steps, order = pushes.shape
-        groups, earlier = pushes.reshape(filters, -1, _RADIX * order), steps // _RADIX - 1
-        if earlier:
-            ends = self.room(filters, earlier, order)
-            np.matmul(groups[:, :-1], self._to_end, out=ends[:, :earlier])
-            if earlier > 1:
-                self._between_groups = self._between_groups or _Recursion(self._group_step)
-                ends = self._between_groups.solve(ends)
-            # What the earlier groups leave is one more push at the start of each.
-            groups[:, 1:, :order] += ends[:, :earlier] @ self._step
-        return np.asarray(groups @ self._within).reshape(pushes.shape)
+        groups = pushes.reshape(filters, count, -1)
+        # Each group's first state takes the place of its last push.
+        if count == 1:
+            groups[:, 0, -order:] = first
+        elif self._dies_in_a_group:
+            groups[:, 1:, -order:] = groups[:, :-1] @ self._to_end
+            groups[:, 0, -order:] = first
+        else:
+            self._between_groups = self._between_groups or _Recursion(self._group_step)
+            groups[:, :, -order:] = self._between_groups.solve(first, groups[:, :-1], self._to_end)
+        return np.asarray(groups @ self._within).reshape(pushes.shape)[:, : steps + 1]
 
 
 class BlockFilters:
-    """Filters of one order that share an input, `length` samples a block. It keeps their states.
+    """Filters that share an input, `length` samples a block. It keeps their states.
 
     A block's output is `block @ from_block[i] + state @ from_state[i]` for filter i.
     """
 
     def __init__(self, filters: Sequence[Floats], length: int) -> None:
-        systems = [_state_space(sections) for sections in filters]
+        order = 2 * max(map(len, filters))
+        systems = [_state_space(sections, order) for sections in filters]
         transition, drive, readout, direct = map(np.array, zip(*systems, strict=True))
         self.length = length
         self._powers = _powers(transition, length)
@@ -121,11 +121,7 @@ class BlockFilters:
         count, spare = divmod(len(samples), self.length)
         blocks = samples[: count * self.length].reshape(count, self.length)
         rest = samples[count * self.length :]
-        filters, order = self._state.shape
-        pushes = _Recursion.room(filters, count + 1, order)
-        pushes[:, 0] = self._state
-        np.matmul(blocks, self._to_state, out=pushes[:, 1 : count + 1])
-        states = self._recursion.solve(pushes)[:, : count + 1]
+        states = self._recursion.solve(self._state, blocks, self._to_state)
         state = states[:, -1]
         if spare:
             state = (states[:, -1:] @ self._powers[spare])[:, 0] + rest @ self._to_state[:, -spare:]
@@ -134,21 +130,31 @@ class BlockFilters:
 
 
 class MatrixFilter:
-    """One streaming filter of second-order sections. Call it with the next samples."""
+    """A streaming filter of second-order sections. Call it with the next samples.
 
-    def __init__(self, sections: Floats) -> None:
-        self._filters = BlockFilters([sections], 16)
+    Several filters share the work, and give a row each.
+    """
+
+    def __init__(self, *filters: Floats) -> None:
+        self._filters = BlockFilters(filters, 16)
 
     def reset(self) -> None:
         self._filters.reset()
 
     def __call__(self, samples: Floats) -> Floats:
+        from scipy.linalg.blas import dgemm
+
         filters = self._filters
         blocks, rest, states = filters.advance(samples)
-        output: Floats = states[0] @ filters.from_state[0]
-        output[:-1] += blocks @ filters.from_block[0]
-        output[-1] += rest @ filters.from_block[0, : len(rest)]
-        return output.reshape(-1)[: len(samples)]
+        outputs = np.empty((*states.shape[:2], filters.length))
+        for number, output in enumerate(outputs):  # one by one, to stay within the cache
+            np.matmul(states[number], filters.from_state[number], out=output)
+            if len(blocks):  # output[:-1] += blocks @ from_block, with no array in between
+                dgemm(1, filters.from_block[number].T, blocks.T, 1, output[:-1].T, overwrite_c=True)
+        if len(rest):
+            outputs[:, -1] += rest @ filters.from_block[:, : len(rest)]
+        rows = outputs.reshape(len(outputs), -1)[:, : len(samples)]
+        return rows if len(rows) > 1 else rows[0]
 
 
 class MatrixStage:
@@ -178,7 +184,7 @@ class MatrixStage:
         band_states = states[:-1, :-1]
         energy = self._block_form @ (blocks.T @ blocks).reshape(-1)
         energy += _dots(self._cross_form, blocks.T @ band_states)
-        energy += _dots(self._state_form, band_states.mT @ band_states)
+        energy += _dots(band_states, band_states @ self._state_form)
 
         slower = blocks @ filters.from_block[-1, :, kept].copy()
         slower += states[-1, :-1] @ filters.from_state[-1, :, kept].copy()

@@ -18,7 +18,7 @@ from dsp.meter.peak import PeakDetector
 from dsp.meter.preroll import preroll
 from dsp.meter.ripple import ripple_db
 from dsp.meter.sosfilt import SosFilter
-from dsp.meter.weighting import weighting_filter
+from dsp.meter.weighting import Weighting, weighting_filter
 
 Samples = NDArray[np.floating[Any]] | NDArray[np.signedinteger[Any]]
 
@@ -86,10 +86,9 @@ class Meter:
         self.clip_level = clip_level
         self._equaliser = None if response is None else Equaliser(response, sample_rate_hz)
         self.engine = Engine(engine)
+        names: tuple[Weighting, ...] = ("A", "C", "Z")
         make_filter = MatrixFilter if self.engine is Engine.MATRIX else SosFilter
-        self._a = make_filter(weighting_filter("A", sample_rate_hz))
-        self._c = make_filter(weighting_filter("C", sample_rate_hz))
-        self._z = make_filter(weighting_filter("Z", sample_rate_hz))
+        self._weightings = make_filter(*(weighting_filter(name, sample_rate_hz) for name in names))
         self._gives_ripple = ripple
         self._bank = FilterBank(sample_rate_hz, self.engine)
         self._peak = PeakDetector()
@@ -156,7 +155,7 @@ class Meter:
         self._detectors.reset()
 
     def _reset_filters(self) -> None:
-        for part in (self._equaliser, self._a, self._c, self._z, self._bank, self._peak):
+        for part in (self._equaliser, self._weightings, self._bank, self._peak):
             if part is not None:
                 part.reset()
 
@@ -214,7 +213,7 @@ class Meter:
     def _row(self, samples: Floats) -> Floats:
         if self._equaliser is not None:
             samples = self._equaliser(samples)
-        a_weighted, c_weighted, z_weighted = self._a(samples), self._c(samples), self._z(samples)
+        a_weighted, c_weighted, z_weighted = self._weightings(samples)
         detected = self._detectors(np.square(a_weighted, out=a_weighted))
         broadband = {
             "LAeq": detected.mean,

@@ -38,11 +38,11 @@ class PeakDetector:
         self._tail = wave[-2 * _REACH :].copy()
         sizes = np.abs(wave[_REACH:])
         sample_peak = float(sizes.max())
-        at = np.flatnonzero(sizes[:-_REACH] > _CANDIDATE_SHARE * sample_peak) + _REACH
+        at = (sizes[:-_REACH] > _CANDIDATE_SHARE * sample_peak).nonzero()[0] + _REACH
         if len(at) > _MAX_CANDIDATES:
             # The sharper the bend at a sample, the more the wave can rise beside it.
             here = wave[at]
             promise = np.abs(here) + np.abs(2 * here - wave[at - 1] - wave[at + 1]) / 6
-            at = at[np.argpartition(promise, -_MAX_CANDIDATES)[-_MAX_CANDIDATES:]]
+            at = at[promise.argpartition(-_MAX_CANDIDATES)[-_MAX_CANDIDATES:]]
         between = wave[at[:, None] + _TAPS] @ self._interpolator
         return float(np.abs(between).max(initial=sample_peak))

@@ -9,21 +9,27 @@ from dsp.meter.matrix import without_denormals
 
 
 class SosFilter:
-    """One streaming filter of second-order sections. Call it with the next samples."""
+    """A streaming filter of second-order sections. Call it with the next samples.
 
-    def __init__(self, sections: Floats) -> None:
-        self._sections = sections
+    Several filters give a row each.
+    """
+
+    def __init__(self, *filters: Floats) -> None:
+        self._filters = filters
         self.reset()
 
     def reset(self) -> None:
-        self._state: Floats = np.zeros((len(self._sections), 2))
+        self._states = [np.zeros((len(sections), 2)) for sections in self._filters]
 
     def __call__(self, samples: Floats) -> Floats:
         from scipy import signal
 
-        output, state = signal.sosfilt(self._sections, samples, zi=self._state)
-        self._state = without_denormals(state)
-        return output
+        rows = []
+        for sections, state in zip(self._filters, self._states, strict=True):
+            output, next_state = signal.sosfilt(sections, samples, zi=state)
+            state[:] = without_denormals(next_state)
+            rows.append(output)
+        return np.array(rows) if len(rows) > 1 else rows[0]
 
 
 class SosStage:
