@@ -24,12 +24,13 @@ from station.store.requests import (
     Request,
     RequestKind,
     State,
-    add_request,
     call_collector,
     find_request,
     finish_request,
     is_copy,
+    new_request,
     read_requests,
+    submit_request,
 )
 
 LONGEST_FETCH_S = 32 * 86_400
@@ -65,9 +66,8 @@ def ask_for_clip(store: Store, event: Event) -> Request | None:
         return None
     subject, span = f"clip {event.id}", (event.start_s, event.end_s)
     with store.transaction():
-        return _standing(store, subject) or add_request(
-            store, RequestKind.CLIP, subject, {"event": event.id}, span, login_name()
-        )
+        new = new_request(RequestKind.CLIP, subject, {"event": event.id}, span, login_name())
+        return _standing(store, subject) or submit_request(store, new)
 
 
 def ask_to_change_site(
@@ -125,7 +125,8 @@ def _decide(
         )
     if len(reason) > LONGEST_REASON:
         raise InputError.saying("Give a reason, of up to {} characters.", LONGEST_REASON)
-    return add_request(store, kind, str(kind), content, None, author or login_name(), reason)
+    new = new_request(kind, str(kind), content, None, author or login_name(), reason)
+    return submit_request(store, new)
 
 
 def _fetching(store: Store, first_s: float, last_s: float) -> Request | None:

@@ -287,7 +287,8 @@ def _tell_station(store: Store, seen: Event, changes: dict[str, Any], author: st
     if requests.is_copy(store) and seen.id is not None:
         content = {"event": seen.id, "revision": seen.revision} | changes
         subject, span = requests.event_subject(seen.id), (seen.start_s, seen.end_s)
-        requests.add_request(store, _CORRECTION, subject, content, span, author or login_name())
+        new = requests.new_request(_CORRECTION, subject, content, span, author or login_name())
+        requests.submit_request(store, new)
 
 
 def _corrected(event: Event, correction: Correction) -> Event:

@@ -15,7 +15,7 @@ from station.store.changes import LONGEST_REASON, ChangeKind, login_name, note_c
 from station.store.codec import FIRST_S, LAST_S, to_seconds, to_us
 from station.store.database import Store
 from station.store.fetched import want_seconds_at
-from station.store.requests import RequestKind, add_request, is_copy
+from station.store.requests import RequestKind, is_copy, new_request, submit_request
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,8 @@ def _tell_station(store: Store, exclusion: Exclusion, author: str | None, reason
     content |= {"excluded_for": content.pop("reason"), "created_by": content.pop("author")}
     content["exclusion"], span = exclusion.uid, (exclusion.start_s, exclusion.end_s)
     subject, reason = f"exclusion {exclusion.uid}", reason[:LONGEST_REASON]
-    return add_request(store, RequestKind.EXCLUSION, subject, content, span, author, reason).uid
+    new = new_request(RequestKind.EXCLUSION, subject, content, span, author, reason)
+    return submit_request(store, new).uid
 
 
 def put_exclusion(store: Store, exclusion: Exclusion) -> None:

@@ -134,18 +134,6 @@ def is_allowed(store: Store, kind: RequestKind) -> bool:
     return PERMISSIONS[kind] in (store.setting(ALLOWED) or ())
 
 
-def add_request(
-    store: Store,
-    kind: RequestKind,
-    subject: str,
-    content: Mapping[str, Any],
-    span: tuple[float, float] | None = None,
-    author: str | None = None,
-    reason: str = "",
-) -> Request:
-    return submit_request(store, new_request(kind, subject, content, span, author, reason))
-
-
 def new_request(
     kind: RequestKind,
     subject: str,
