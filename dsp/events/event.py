@@ -1,6 +1,6 @@
 """What is known about one noise event. None is "unknown" throughout."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntFlag, StrEnum
 from typing import Any
@@ -185,10 +185,13 @@ class Event:
         return self.pass_level_db - self.background_db
 
 
-def events_of(columns: Mapping[str, Sequence[Any]]) -> list[Event]:
-    """An event for each row. They take little memory, as the class holds the other fields."""
+def events_of(columns: Mapping[str, Sequence[Any]], unknown: Iterable[str] = ()) -> list[Event]:
+    """An event for each row. The `unknown` fields are None unless they have a column.
+
+    Any other field takes no memory, since the class holds its default.
+    """
     events = [object.__new__(Event) for _ in columns["start_s"]]
-    blank = dict.fromkeys(columns)
+    blank = dict.fromkeys([*columns, *unknown])
     for event in events:
         object.__setattr__(event, "__dict__", blank.copy())
     fill_in(events, columns)

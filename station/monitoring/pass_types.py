@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import reduce
-from operator import or_
+from operator import attrgetter, or_
 from pathlib import Path
 
 import numpy as np
@@ -81,8 +81,8 @@ def loudest_of(events: Sequence[Event]) -> Event | None:
 
 
 def own_exposures_db(events: Sequence[Event]) -> Floats:
-    columns = np.array([(e.lae_db, e.background_db, e.duration_s) for e in events], float)
-    return own_exposure_db(*columns.reshape(-1, 3).T)
+    names = ("lae_db", "background_db", "duration_s")
+    return own_exposure_db(*(np.array(list(map(attrgetter(n), events)), float) for n in names))
 
 
 def are_unsure(events: Sequence[Event]) -> Bools:

@@ -99,8 +99,11 @@ def read_event_levels(
     """The events that reach into a span, less those in an exclusion or a calibrator check."""
     unwanted, end_us = leave_out | Flag.CALIBRATION, to_us(end_s)
     only = "" if kinds is None else f"AND kind IN ({', '.join(repr(str(k)) for k in kinds)})"
+    # The rows are read in the order of their ids, which spares a search for each.
     sql = (
-        f"SELECT {_COLUMNS} FROM events WHERE time_us >= ? AND time_us < ? AND end_us > ?"
+        f"SELECT {_COLUMNS} FROM (SELECT min(id) AS first, max(id) AS last FROM events"
+        "  WHERE time_us >= ?1 AND time_us < ?2) CROSS JOIN events"
+        " WHERE id BETWEEN first AND last AND +time_us >= ?1 AND +time_us < ?2 AND end_us > ?3"
         f" AND NOT flags & {int(unwanted & ~_SET_LATER)} {only}"
     )
     parts, few = [np.zeros((len(_WHOLE_NUMBERS), 0), np.int64)], []

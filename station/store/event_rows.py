@@ -1,24 +1,27 @@
 """Events to and from the rows of their table."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields
 from functools import cache
-from operator import attrgetter
+from itertools import islice
+from operator import attrgetter, sub
 from typing import Any
 
 import numpy as np
 
 from dsp.arrays import Ints
 from dsp.events import Direction, Event, Judge, Kind, Mark, Source, SpeedMethod
+from dsp.events.event import events_of
 from dsp.events.packed import PackedLevels
 from dsp.intervals import Flag
-from station.store.codec import Columns, to_seconds
+from station.store.codec import Columns, Row, to_seconds
 from station.store.event_json import DECIMALS
 
 _TIMES = ("start_s", "duration_s", "peak_s")
 _PLAIN = [field.name for field in fields(Event) if field.name not in _TIMES]
 _ALWAYS_GIVEN = {field.name for field in fields(Event) if field.default is not None}
+_DECODED_AT_ONCE = 500
 _FEW = 30  # values, for which arrays do not pay
 COLUMNS = ["time_us", "end_us", "peak_us", *_PLAIN]
 _DECODERS: dict[str, Callable[[Any], object]] = {
@@ -31,7 +34,6 @@ _DECODERS: dict[str, Callable[[Any], object]] = {
     "source": cache(Source),
     "corrected": bool,
     "unsure": bool,
-    "octave_le_db": lambda text: tuple(json.loads(text)),
     "third_octave_le_db": PackedLevels,
     "history_db": PackedLevels,
 }
@@ -104,14 +106,29 @@ def event_row(event: Event) -> list[Any]:
     return [columns[name][0] if name in columns else None for name in COLUMNS]
 
 
-def decode_event(time_us: int, end_us: int, peak_us: int | None, *plain: Any) -> Event:
-    values = dict(zip(_PLAIN, plain, strict=True))
-    for name, decode in _DECODERS.items():
-        if (value := values[name]) is not None:
-            values[name] = decode(value)
-    values.update(
-        start_s=time_us / 1e6, duration_s=(end_us - time_us) / 1e6, peak_s=to_seconds(peak_us)
-    )
-    event = object.__new__(Event)  # its own __init__ takes longer than all the rest
-    object.__setattr__(event, "__dict__", values)
-    return event
+def decode_events(rows: Iterator[Row]) -> Iterator[Event]:
+    """From rows with a value for each of COLUMNS."""
+    while batch := list(islice(rows, _DECODED_AT_ONCE)):
+        yield from _decode_batch(batch)
+
+
+def _decode_batch(rows: Sequence[Row]) -> list[Event]:
+    starts_us, ends_us, peaks_us, *plain = zip(*rows, strict=True)
+    columns: dict[str, Sequence[Any]] = {
+        "start_s": [start_us / 1e6 for start_us in starts_us],
+        "duration_s": [length_us / 1e6 for length_us in map(sub, ends_us, starts_us)],
+        "peak_s": list(map(to_seconds, peaks_us)),
+    }
+    for name, values in zip(_PLAIN, plain, strict=True):
+        if values[0] is not None or values.count(None) < len(values):
+            columns[name] = _decoded(name, values)
+    return events_of(columns, unknown=_PLAIN)
+
+
+def _decoded(name: str, values: Sequence[Any]) -> Sequence[Any]:
+    if name == "octave_le_db":
+        spectra = json.loads(f"[{','.join(text or 'null' for text in values)}]")
+        return [None if levels is None else tuple(levels) for levels in spectra]
+    if decode := _DECODERS.get(name):
+        return [None if value is None else decode(value) for value in values]
+    return values

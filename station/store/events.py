@@ -19,7 +19,7 @@ from station.store.changes import login_name
 from station.store.codec import FIRST_S, LAST_S, Columns, quick_nulls, to_seconds, to_us
 from station.store.database import Store
 from station.store.event_json import LONGEST_EVENT_S, event_from_json, event_json
-from station.store.event_rows import COLUMNS, decode_event, encode_events, event_row
+from station.store.event_rows import COLUMNS, decode_events, encode_events, event_row
 from station.store.inserting import QUICK_INSERT, insert_columns
 
 LONGEST_CATEGORY = 60
@@ -392,4 +392,4 @@ def _save(store: Store, event: Event) -> Event:
 
 def _select(store: Store, condition: str, *parameters: object) -> list[Event]:
     rows = store.execute(f"SELECT {_READ} FROM events WHERE {condition}", *parameters)
-    return [decode_event(*row) for row in rows]
+    return list(decode_events(rows))
