@@ -1,7 +1,7 @@
 """Import beside pandas, by a busy road and of coarse logs; and long recordings on every core.
 
 Each figure is the processor time of a whole process, its start included. Where two are compared,
-they take turns and the least of three counts, since other work only ever adds time.
+they take turns and the least of five counts, since other work only ever adds time.
 """
 
 import compileall
@@ -114,7 +114,7 @@ def road(log):
     write_iso(busy_log, 1, roadside_db(30))
     rounds = [
         (pandas_cpu_s(log, READ_ISO), imported(log).cpu_s, imported(busy_log).cpu_s)
-        for _ in range(3)
+        for _ in range(5)
     ]
     pandas_s, quiet_s, busy_s = np.min(rounds, axis=0)
     met = within(TIMES_PANDAS, "a quiet month with ISO times", quiet_s, "pandas", pandas_s)
