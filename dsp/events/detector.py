@@ -46,7 +46,7 @@ class _Background:
     """
 
     def __init__(self, rules: Rules, level_db: float, jump_db: float, weight: int) -> None:
-        self._rules = rules
+        self._rules, self._calm_updates = rules, 0
         self.levels_db, self.jumps_db = (array("d", [db] * weight) for db in (level_db, jump_db))
         self.update()
 
@@ -74,17 +74,30 @@ class _Background:
         """Take the samples of some whole updates."""
         self.levels_db.frombytes(levels_db.tobytes())
         self.jumps_db.frombytes(jumps_db.tobytes())
+        self._calm_updates = 0
         self.update()
 
     def update(self) -> None:
         del self.levels_db[:-_SAMPLES], self.jumps_db[:-_SAMPLES]
         self.full = len(self.levels_db) + _SAMPLES_PER_UPDATE
         self.level_db = middle_value(np.frombuffer(self.levels_db))
-        # The median jump between independent rows is about their standard deviation. Three of
-        # those keep a restless background from triggering itself.
-        restless_db = 3 * middle_value(np.frombuffer(self.jumps_db))
-        self.on_db = self.level_db + max(self._rules.threshold_db, restless_db)
+        self.on_db = self.level_db + self._margin_db()
         self.off_db = self.on_db - self._rules.hysteresis_db
+
+    def _margin_db(self) -> float:
+        """The median jump between independent rows is about their standard deviation.
+
+        Three of those keep a restless background from triggering itself.
+        """
+        threshold_db = self._rules.threshold_db
+        if self._calm_updates:
+            self._calm_updates -= 1
+            return threshold_db
+        margins_db = 3 * np.sort(self.jumps_db)
+        # The median cannot pass the threshold until the small jumps above it are gone.
+        middle, small = len(margins_db) // 2, int(margins_db.searchsorted(threshold_db))
+        self._calm_updates = max(small - middle - 1, 0) // _SAMPLES_PER_UPDATE
+        return max(threshold_db, float(margins_db[middle]))
 
 
 class Detector:
@@ -120,7 +133,7 @@ class Detector:
         if self._background is None:
             return self._starts_s[0]
         first = self._row if self._first is None else self._first
-        first = min(self._traced_back(first), len(self._starts_s) - 1)
+        first = min(self._traced_back(first, self._background.off_db), len(self._starts_s) - 1)
         return self._starts_s[first] - self._rules.pre_roll_s
 
     @property
@@ -149,8 +162,8 @@ class Detector:
         """End what is open. The next row starts afresh."""
         if self._levels_db:
             self._scan()
-            if self._first is not None:
-                self._close(len(self._levels_db))
+            if self._first is not None and self._background:
+                self._close(self._first, self._last, -1, self._background.level_db)
         spans = self._spans
         self._forget()
         return spans
@@ -185,37 +198,50 @@ class Detector:
         return _Background(self._rules, level_db, jump_db, _SEED_SAMPLES)
 
     def _scan(self) -> None:
-        background = self._background = self._background or self._first_background()
+        self._background = self._background or self._first_background()
         while self._row < len(self._levels_db):
-            if self._first is None:
-                self._scan_quiet(background)
-            else:
-                self._scan_loud(background, self._first)
-                background = self._background
+            self._walk(self._background)
 
-    def _scan_quiet(self, background: _Background) -> None:
-        starts_s, levels_db = self._starts_s, self._levels_db
-        on_db, due_s, updates = background.on_db, self._sample_due_s, 0
-        self._row, first = len(levels_db), self._row
-        for row in range(first, len(levels_db)):
-            level_db = levels_db[row]
-            if level_db > on_db:
-                self._first, self._last, self._row = self._traced_back(row), row, row + 1
-                break
-            if starts_s[row] >= due_s:
-                due_s = starts_s[row] + _SAMPLE_EVERY_S - 1e-3
-                background.levels_db.append(level_db)
-                background.jumps_db.append(abs(level_db - levels_db[row - 1]) if row else 0.0)
-                if len(background.levels_db) < background.full:
+    def _walk(self, background: _Background) -> None:
+        """Go on to the end, a long quiet stretch or a step. The state is in locals meanwhile."""
+        starts_s, ends_s, levels_db = self._starts_s, self._ends_s, self._levels_db
+        samples_db, jumps_db = background.levels_db, background.jumps_db
+        on_db, off_db, due_s = background.on_db, background.off_db, self._sample_due_s
+        first, last, updates = self._first, self._last, 0
+        longest_s, merge_gap_s = self._rules.max_duration_s, self._rules.merge_gap_s - 1e-3
+        too_long_s = math.inf if first is None else starts_s[first] + longest_s
+        for row, level_db in enumerate(memoryview(levels_db)[self._row :], self._row):
+            if first is not None:
+                if level_db > on_db or (level_db > off_db and last == row - 1):
+                    last = row
+                elif level_db <= off_db and ends_s[row] - ends_s[last] >= merge_gap_s:
+                    self._close(first, last, row, background.level_db)
+                    first, updates = None, 0
                     continue
-                background.update()
-                on_db, updates = background.on_db, updates + 1
-                if updates >= _UPDATES_BEFORE_SKIP and background.can_skip:
-                    self._row, self._sample_due_s, count = row + 1, due_s, 4 * _FEWEST_ROWS_SKIPPED
-                    while self._skip_quiet(background, count):
-                        count *= 4
-                    return
-        self._sample_due_s = due_s
+                if ends_s[row] > too_long_s:
+                    break
+            elif level_db > on_db:
+                first, last = self._traced_back(row, off_db), row
+                too_long_s = starts_s[first] + longest_s
+            elif starts_s[row] >= due_s:
+                due_s = starts_s[row] + _SAMPLE_EVERY_S - 1e-3
+                samples_db.append(level_db)
+                jumps_db.append(abs(level_db - levels_db[row - 1]) if row else 0.0)
+                if len(samples_db) == background.full:
+                    background.update()
+                    on_db, off_db, updates = background.on_db, background.off_db, updates + 1
+                    if updates >= _UPDATES_BEFORE_SKIP and background.can_skip:
+                        break
+        else:
+            self._first, self._last, self._row, self._sample_due_s = first, last, row + 1, due_s
+            return
+        self._first, self._row, self._sample_due_s = None, row + 1, due_s
+        if first is not None:
+            self._adopt_step(background, first, row + 1)
+        else:
+            count = 4 * _FEWEST_ROWS_SKIPPED
+            while self._skip_quiet(background, count):
+                count *= 4
 
     def _skip_quiet(self, background: _Background, count: int) -> bool:
         """Go on to the last update before a trigger. True if the next `count` rows have none."""
@@ -242,45 +268,23 @@ class Detector:
             self._row, self._sample_due_s = first + last + 1, float(dues_s[last])
         return quiet == len(updates)
 
-    def _traced_back(self, row: int) -> int:
+    def _traced_back(self, row: int, off_db: float) -> int:
         """The row at which the level last rose through the lower threshold."""
-        assert self._background is not None
-        now_s = self._starts_s[min(row, len(self._starts_s) - 1)]
+        starts_s, levels_db = self._starts_s, self._levels_db
+        now_s = starts_s[row if row < len(starts_s) else -1]
         earliest_s = max(self._free_from_s - 1e-3, now_s - LOOK_BACK_S)
-        off_db = self._background.off_db
-        while row and self._levels_db[row - 1] > off_db and self._starts_s[row - 1] >= earliest_s:
+        while row and levels_db[row - 1] > off_db and starts_s[row - 1] >= earliest_s:
             row -= 1
         return row
 
-    def _scan_loud(self, background: _Background, first: int) -> None:
-        starts_s, ends_s, levels_db = self._starts_s, self._ends_s, self._levels_db
-        on_db, off_db, last = background.on_db, background.off_db, self._last
-        too_long_s = starts_s[first] + self._rules.max_duration_s
-        merge_gap_s = self._rules.merge_gap_s - 1e-3
-        for row in range(self._row, len(levels_db)):
-            level_db = levels_db[row]
-            if level_db > on_db or (level_db > off_db and last == row - 1):
-                last = row
-            elif level_db <= off_db and ends_s[row] - ends_s[last] >= merge_gap_s:
-                self._last, self._row = last, row + 1
-                self._close(row + 1)
-                return
-            if ends_s[row] > too_long_s:
-                self._adopt_step(background, first, row + 1)
-                return
-        self._last, self._row = last, len(levels_db)
-
-    def _close(self, seen: int) -> None:
-        assert self._first is not None
-        assert self._background is not None
-        first, last, rules = self._first, self._last, self._rules
-        self._first = None
-        start_s, end_s = self._starts_s[first], self._ends_s[last]
-        if last == first or end_s - start_s < rules.min_duration_s - 1e-3:
+    def _close(self, first: int, last: int, seen: int, background_db: float) -> None:
+        """From the first and the last loud row, and the last row that has been seen."""
+        start_s, end_s, roll_s = self._starts_s[first], self._ends_s[last], self._rules.pre_roll_s
+        if last == first or end_s - start_s < self._rules.min_duration_s - 1e-3:
             return
-        start_s = max(start_s - rules.pre_roll_s, self._free_from_s, self._starts_s[0])
-        self._free_from_s = min(end_s + rules.pre_roll_s, self._ends_s[seen - 1])
-        self._spans.append(LoudSpan(start_s, self._free_from_s, self._background.level_db))
+        start_s = max(start_s - roll_s, self._free_from_s, self._starts_s[0])
+        self._free_from_s = end_s = min(end_s + roll_s, self._ends_s[seen])
+        self._spans.append(LoudSpan(start_s, end_s, background_db))
 
     def _adopt_step(self, old: _Background, first: int, seen: int) -> None:
         """Make a lasting level the background, and look again for the events that it hid."""
@@ -292,7 +296,7 @@ class Detector:
         new = self._background = _Background(self._rules, level_db, jump_db, _SAMPLES)
         self._first, self._row = None, first
         louder = np.flatnonzero(levels_db > new.on_db)
-        alone = self._traced_back(first + int(louder[0])) if len(louder) else seen
+        alone = self._traced_back(first + int(louder[0]), new.off_db) if len(louder) else seen
         start_s = self._starts_s[first]
         end_s = self._ends_s[alone - 1] - (self._rules.pre_roll_s if len(louder) else 0.0)
         if alone > first and end_s - start_s >= self._rules.min_duration_s:
