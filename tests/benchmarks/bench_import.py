@@ -1,7 +1,7 @@
 """Import beside pandas, by a busy road and of coarse logs; and long recordings on every core.
 
-Each figure is the processor time of a whole process, its start included. Where two are compared,
-they take turns and the least of five counts, since other work only ever adds time.
+Each figure is the processor time of a whole process, its start included. A shared computer's speed
+changes by half within a minute, so the two months and pandas run at the same time on one core.
 """
 
 import compileall
@@ -10,6 +10,8 @@ import resource
 import subprocess
 import sys
 import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -73,7 +75,7 @@ def children_cpu_s():
 
 
 def imported(log, title=None, *, afresh=True):
-    database = log.with_name("station.db")
+    database = log.with_suffix(".db")
     if afresh:
         database.unlink(missing_ok=True)
     usage = station_usage("import", log, "--db", database, "--source", "rail", "--timezone", "UTC")
@@ -83,10 +85,29 @@ def imported(log, title=None, *, afresh=True):
 
 
 def pandas_cpu_s(log, code):
-    before_s = children_cpu_s()
     program = f"import sys, pandas; path = sys.argv[1]; {code}"
-    subprocess.run([sys.executable, "-c", program, log], check=True)
-    return children_cpu_s() - before_s
+    with subprocess.Popen([sys.executable, "-c", program, log]) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return usage.ru_utime + usage.ru_stime
+
+
+def side_by_side(*jobs):
+    """The mean of what each gives. They are repeated until the last has run three times."""
+    core, done = max(os.sched_getaffinity(0)), threading.Event()
+
+    def mean_of(job):
+        os.sched_setaffinity(0, {core})  # of this thread, and of what it starts
+        costs = []
+        try:
+            while not done.is_set() and (job is not jobs[-1] or len(costs) < 3):
+                costs.append(job())
+        finally:
+            done.set()
+        return np.mean(costs)
+
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        return list(pool.map(mean_of, jobs))
 
 
 def within(goal, title, own_s, other, other_s):
@@ -112,11 +133,11 @@ def road(log):
     busy_log = log.with_name("busy.csv")
     write_iso(log, 1, roadside_db(0))
     write_iso(busy_log, 1, roadside_db(30))
-    rounds = [
-        (pandas_cpu_s(log, READ_ISO), imported(log).cpu_s, imported(busy_log).cpu_s)
-        for _ in range(5)
-    ]
-    pandas_s, quiet_s, busy_s = np.min(rounds, axis=0)
+    pandas_s, quiet_s, busy_s = side_by_side(
+        lambda: pandas_cpu_s(log, READ_ISO),
+        lambda: imported(log).cpu_s,
+        lambda: imported(busy_log).cpu_s,
+    )
     met = within(TIMES_PANDAS, "a quiet month with ISO times", quiet_s, "pandas", pandas_s)
     met &= within(TIMES_QUIET, "with a car every 30 s", busy_s, "the quiet month", quiet_s)
     write_iso(log, 1, roadside_db(0), "2020-02-01")
@@ -127,7 +148,7 @@ def road(log):
 def hourly(log):
     write_iso(log, 3600, np.random.default_rng(0).normal(55, 4, 6 * 8766))
     usage = imported(log, "six hourly years")
-    file_mb, stored_mb = (path.stat().st_size / 1e6 for path in (log, log.with_name("station.db")))
+    file_mb, stored_mb = (path.stat().st_size / 1e6 for path in (log, log.with_suffix(".db")))
     print(f"  {stored_mb:.1f} MB stored, {stored_mb / file_mb:.1f} times the file")
     return usage.cpu_s <= HOURLY_S and stored_mb < TIMES_THE_FILE * file_mb
 

@@ -82,34 +82,29 @@ def copy_days(store, days):
                 )
 
 
-def cpu_s(job):
-    times = []
-    for _ in range(5):
-        begun = time.process_time()
-        job()
-        times.append(time.process_time() - begun)
-    return min(times)
-
-
-def time_reports(store):
-    return {
-        "periods": cpu_s(lambda: build_report(store, "periods", Language("en"))),
-        "rail": cpu_s(lambda: build_report(store, "rail", Language("en"))),
-        "road": cpu_s(lambda: build_report(store, "road", Language("en"))),
-        "calendar": cpu_s(lambda: day_results(store)),
-    }
+def cpu_s(name, store):
+    begun = time.process_time()
+    if name == "calendar":
+        day_results(store)
+    else:
+        build_report(store, name, Language("en"))
+    return time.process_time() - begun
 
 
 def main():
+    year, tenth = {}, {}
     with (
         tempfile.TemporaryDirectory() as folder,
-        Store(Path(folder, "year.db"), create=True, durable=False) as store,
+        Store(Path(folder, "year.db"), create=True, durable=False) as long,
+        Store(Path(folder, "tenth.db"), create=True, durable=False) as short,
     ):
-        store_one_day(store)
-        copy_days(store, range(1, 37))
-        tenth = time_reports(store)
-        copy_days(store, range(37, 365))
-        year = time_reports(store)
+        for store, days in ((long, 365), (short, 37)):
+            store_one_day(store)
+            copy_days(store, range(1, days))
+        for name in ("periods", "rail", "road", "calendar"):
+            # In turns, since a shared computer's speed changes from minute to minute.
+            rounds = [(cpu_s(name, long), cpu_s(name, short)) for _ in range(5)]
+            year[name], tenth[name] = np.min(rounds, axis=0)
     missed = False
     for name, year_s in year.items():
         goal_s, growth = CALENDAR_GOAL_S if name == "calendar" else GOAL_S, year_s / tenth[name]
