@@ -8,6 +8,14 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def keep_freed_memory(values: int) -> None:
+    """Once glibc has freed an array of so many values, it keeps smaller ones for reuse.
+
+    Otherwise it returns a job's work arrays to the system at each step, and faults them in again.
+    """
+    np.empty(min(values, 4_000_000))
+
+
 def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     """For every integer of every range [first, stop): the range's index, and the integer."""
     counts = np.maximum(stop - first, 0)

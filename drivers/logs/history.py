@@ -22,12 +22,13 @@ from drivers.logs.timeline import Timeline
 from drivers.message import Message
 from drivers.recording import Question, Recording
 from drivers.tables import Sheet
-from dsp.arrays import Bools, Floats
+from dsp.arrays import Bools, Floats, keep_freed_memory
 from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
 from dsp.intervals import Flag, Intervals
 
 _EXTREMES_OF_SAMPLES = {"F": ("LAFmax", "LAFmin"), "S": ("LASmax",)}
 _MEAN_IS_LEQ_UP_TO_S, _HOURLY_MEAN_FROM_S = 1.5, 1800.0
+_VALUES_AT_WORK = 2_000_000
 _MARKED = Message("Marked as excluded in the log")
 
 
@@ -42,6 +43,7 @@ class History:
     def read(self) -> Iterator[tuple[float, Intervals]]:
         """Intervals, each with the share of the work that is done; they are empty at first."""
         reader, steps, checks, placer = self._reader, Steps(), self._checks, self._placer
+        keep_freed_memory(_VALUES_AT_WORK)
         with closing(Spool(self._sheet)) as spool:
             for rows in reader.blocks():
                 placer.settle(rows)

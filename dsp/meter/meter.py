@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Bools, Floats
+from dsp.arrays import Bools, Floats, keep_freed_memory
 from dsp.bands import RIPPLE_BANDS_HZ, THIRD_OCTAVES_HZ
 from dsp.decibel import to_level
 from dsp.intervals import EQUIVALENTS, HISTORY_STEPS, NO_FLAGS, QUANTITIES, Flag, Intervals
@@ -93,9 +93,7 @@ class Meter:
         self._bank = FilterBank(sample_rate_hz, self.engine)
         self._peak = PeakDetector()
         self._detectors = Detectors(sample_rate_hz)
-        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it
-        # returns the work arrays to the system each second, and page faults cost a third more.
-        np.empty(min(16 * sample_rate_hz, 4_000_000))
+        keep_freed_memory(16 * sample_rate_hz)  # or page faults cost a third more
         self._second = np.empty(sample_rate_hz)
         self._filled = 0
         self._seconds_done = 0

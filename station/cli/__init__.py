@@ -123,6 +123,7 @@ def station() -> None:
 def main() -> None:
     # The matrices are small: more BLAS threads only burn processor time while they wait.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or each start searches for them
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure") and not stream.isatty():
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
