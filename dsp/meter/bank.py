@@ -52,6 +52,13 @@ def _band_filter(middle: float) -> Floats:
     return matched_bandpass(_POLES // 2, lower, upper)
 
 
+def _block_length(rate_hz: float) -> int:
+    """The quickest by trial. The last stage passes nothing on, so 4 need not divide its length."""
+    if rate_hz > 1000:
+        return 80 if rate_hz > 20_000 else 48 if rate_hz > 5000 else 60
+    return 40 if rate_hz % 50 else 50
+
+
 class FilterBank:
     """The third-octave filters of IEC 61260-1, with edges at the mid-band times 10^(±1/20).
 
@@ -72,9 +79,8 @@ class FilterBank:
             # Below 1 kHz the calls of another stage cost more than its lower rate saves.
             start = sum(hz <= passed_on_hz for hz in middles_hz) if rate_hz > 1000 else 0
             bands = [_band_filter(hz / rate_hz) for hz in middles_hz[start:end]]
-            block_length = 80 if rate_hz > 20_000 else 60 if start else 40  # found by trial
             stage = (
-                MatrixStage(bands, lowpass, block_length)
+                MatrixStage(bands, lowpass, _block_length(rate_hz))
                 if engine is Engine.MATRIX
                 else SosStage(bands, lowpass)
             )

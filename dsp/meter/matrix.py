@@ -177,7 +177,7 @@ class MatrixStage:
     def __call__(self, samples: Floats, kept: slice) -> tuple[Floats, Floats]:
         """Each band's sum of squares, and the `kept` samples of the low-pass's output.
 
-        The step of `kept` must divide the block length.
+        Those are right only if the step of `kept` divides the block length.
         """
         filters = self._filters
         blocks, rest, states = filters.advance(samples)

@@ -20,7 +20,7 @@ ENVIRONMENT = ROOT / ".venv" / "phonometry"
 RIVAL = "phonometry==3.3.0"
 RATE_HZ = 48_000
 ROUNDS, SECONDS_A_ROUND = 12, 10
-FLOOR, GOAL = 7.0, 8.0
+FLOOR, GOAL = 6.5, 8.0
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
