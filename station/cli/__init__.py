@@ -80,7 +80,7 @@ class _Station(click.Group):
         module = "import_" if cmd_name == "import" else cmd_name
         with _without_pandas(), collector_paused():
             command: click.Command = import_module(f"station.cli.{module}").command
-            if ctx.obj is _OWN_PROCESS:
+            if ctx and ctx.obj is _OWN_PROCESS:
                 gc.freeze()  # the modules last to the end, so no collection need walk them
         return command
 
