@@ -10,7 +10,8 @@ THIRD_OCTAVES_HZ: tuple[float, ...] = (
     *(1000, 1250, 1600, 2000, 2500, 3150, 4000, 5000, 6300, 8000, 10000, 12500, 16000, 20000),
 )
 OCTAVES_HZ: tuple[float, ...] = THIRD_OCTAVES_HZ[2::3]
-RIPPLE_BANDS_HZ = tuple(hz for hz in THIRD_OCTAVES_HZ if 100 <= hz <= 5000)
+# Twelfth octaves, four in each third octave from 125 Hz to 5 kHz.
+RIPPLE_BANDS_HZ: tuple[float, ...] = tuple(1000 * 10 ** ((n + 0.5) / 40) for n in range(-38, 30))
 
 
 def band_name(nominal_hz: float) -> str:

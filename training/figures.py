@@ -88,13 +88,16 @@ class Figures:
 
 
 def evaluate(models: list[Model], folds: list[list[Scene]]) -> Figures:
-    """Each model on its fold's scenes, with their bands and without."""
+    """Each model on its fold's scenes, as audio, as a log with bands and as one without."""
     figures = Figures()
     for model, scenes in zip(models, folds, strict=True):
         for scene in scenes:
             source = scene.rules.source or ""
             if scene.rules.distance_m == _USUAL_M[source]:
-                figures.add(scene, events := events_in(scene, model), f"{source}, bands")
+                if scene.intervals.ripple_db is not None:
+                    figures.add(scene, events_in(scene, model), f"{source}, audio")
+                events = events_in(scene.without_ripple(), model)
+                figures.add(scene, events, f"{source}, bands")
                 figures.add_review(scene, events, model)
                 figures.add(scene, events_in(scene.without_bands(), model), f"{source}, none")
     return figures

@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Ints
+from dsp.bands import RIPPLE_BANDS_HZ
 from dsp.decibel import to_energy
 from dsp.events.features import BANDS, BANDS_HZ
-from dsp.meter import measure
+from dsp.intervals import Intervals
+from dsp.meter import Meter
 from dsp.meter.weighting import weighting_db
 
 FOLDS = 5
@@ -30,10 +32,22 @@ _PASS_BYS = {
 
 @dataclass(frozen=True, eq=False)
 class Sound:
-    """A-weighted energy every STEP_S, with the spectrum of each step at any scale."""
+    """A-weighted energy every STEP_S, with the spectrum of each step at any scale.
+
+    `seconds` gives each step's row of `ripples_db`. A log has no ripples.
+    """
 
     energy: Floats
     bands: Floats
+    ripples_db: Floats
+    seconds: Ints
+
+    @staticmethod
+    def plain(energy: Floats, bands: Floats) -> "Sound":
+        return Sound(energy, bands, np.zeros((1, len(RIPPLE_BANDS_HZ))), np.zeros(len(energy), int))
+
+    def __getitem__(self, steps: slice | Ints) -> "Sound":
+        return Sound(self.energy[steps], self.bands[steps], self.ripples_db, self.seconds[steps])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +85,15 @@ def _pass_bys(folder: Path) -> list[Recording]:
 
 def _sound(path: Path) -> Sound:
     samples, rate_hz = soundfile.read(path, always_2d=True)
-    seconds = measure(samples[:, 0], rate_hz, 120)
+    meter = Meter(rate_hz, 120, ripple=True)
+    seconds = Intervals.join([meter.feed(samples[:, 0]), meter.flush()])
     history_db = seconds.wide("history_db").ravel()
     bands = to_energy(seconds.wide("third_octave_db")[:, BANDS]).repeat(PER_SECOND, axis=0)
     given = ~np.isnan(history_db) & ~np.isnan(bands).any(axis=1)
-    return Sound(to_energy(history_db[given]) + 1e-3, bands[given] + 1e-3)
+    # The last part of a second has no ripple of its own.
+    rows = np.minimum(given.nonzero()[0] // PER_SECOND, max(len(samples) // rate_hz - 1, 0))
+    ripples_db = np.nan_to_num(seconds.wide("ripple_db"))
+    return Sound(to_energy(history_db[given]) + 1e-3, bands[given] + 1e-3, ripples_db, rows)
 
 
 def _flights(folder: Path) -> list[Recording]:
@@ -88,7 +106,7 @@ def _flights(folder: Path) -> list[Recording]:
     for number, (first, last) in enumerate(spans):
         steps = np.arange((last - first) * PER_SECOND) * STEP_S
         energy = to_energy(np.interp(steps, np.arange(last - first) + 0.45, level_db[first:last]))
-        sound = Sound(energy, bands[first:last].repeat(PER_SECOND, axis=0))
+        sound = Sound.plain(energy, bands[first:last].repeat(PER_SECOND, axis=0))
         flights.append(Recording("flight", f"flight {number // 20:02}", sound))
     return flights
 
@@ -98,7 +116,9 @@ def _swiss(folder: Path) -> list[Recording]:
     curves = []
     for path in sorted((folder / "passby" / "sbb").glob("train-*.csv")):
         energy = to_energy(np.loadtxt(path, delimiter=",", skiprows=1)[:, 1])
-        curves.append(Recording("swiss", path.stem, Sound(energy, np.empty((len(energy), 0)))))
+        curves.append(
+            Recording("swiss", path.stem, Sound.plain(energy, np.empty((len(energy), 0))))
+        )
     return curves
 
 

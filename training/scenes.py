@@ -14,6 +14,7 @@ from dsp.events.classify import ANSWERS
 from dsp.events.features import BANDS, BANDS_HZ
 from dsp.events.rules import Rules
 from dsp.intervals import Intervals
+from training import ripples
 from training.recordings import A_WEIGHTS, PER_SECOND, STEP_S, Pool, Sound
 from training.sounds import Sounds
 
@@ -33,8 +34,8 @@ class Family(NamedTuple):
 FAMILIES = {
     "recorded trams": Family(Kind.TRAM, (9, 28), (60, 90), lambda s: s.passing("tram")),
     "modelled trams": Family(Kind.TRAM, (1, 6), (60, 90), Sounds.modelled_tram),
-    "train excerpts": Family(Kind.TRAIN, (14, 3), (60, 98), Sounds.excerpt_train),
-    "modelled trains": Family(Kind.TRAIN, (14, 3), (56, 100), Sounds.modelled_train),
+    "train excerpts": Family(Kind.TRAIN, (14, 5), (60, 98), Sounds.excerpt_train),
+    "modelled trains": Family(Kind.TRAIN, (14, 4), (56, 100), Sounds.modelled_train),
     "whole or modelled trains": Family(Kind.TRAIN, (4, 1), (60, 95), Sounds.whole_train),
     "screened trains": Family(Kind.TRAIN, (3, 0.5), (56, 95), Sounds.screened_train),
     "abrupt trains": Family(Kind.TRAIN, (2.5, 0.5), (80, 100), Sounds.abrupt_train),
@@ -77,9 +78,13 @@ class Scene:
     exposures: Floats  # of each of ANSWERS, from the start to each second
     abreast: Bools  # the seconds in which a train is abreast
 
+    def without_ripple(self) -> "Scene":
+        return replace(self, intervals=replace(self.intervals, ripple_db=None))
+
     def without_bands(self) -> "Scene":
         return replace(
-            self, intervals=replace(self.intervals, third_octave_db=None, octave_db=None)
+            self,
+            intervals=replace(self.intervals, third_octave_db=None, octave_db=None, ripple_db=None),
         )
 
     def answer(self, event: Event) -> int:
@@ -95,6 +100,7 @@ class _Mix:
         self.background_db = random.uniform(32, 56)
         self.energies = np.zeros((len(ANSWERS), SECONDS * PER_SECOND))
         self.bands = np.zeros((SECONDS * PER_SECOND, len(BANDS_HZ)))
+        self.ripples = ripples.Mix(SECONDS)
         self.abreast = np.zeros(SECONDS * PER_SECOND, bool)
         self.placed: list[Placed] = []
 
@@ -108,7 +114,12 @@ class _Mix:
         if rows.stop < len(self.abreast):
             energy = sound.energy * 10 ** (level_db / 10)
             self.energies[ANSWERS.index(family.kind), rows] += energy
-            self.bands[rows] += energy[:, None] * sound.bands
+            bands = energy[:, None] * sound.bands
+            self.bands[rows] += bands
+            starts = np.arange(-(first % PER_SECOND), len(energy), PER_SECOND)
+            middles = sound.seconds[(starts + PER_SECOND // 2).clip(0, len(energy) - 1)]
+            thirds = np.add.reduceat(bands, starts.clip(0))
+            self.ripples.add(first // PER_SECOND, thirds, sound.ripples_db[middles])
             slow = np.convolve(energy, np.ones(PER_SECOND), "same")
             if family.kind in (Kind.TRAIN, Kind.TRAM):
                 # Under a horn, the train's top is taken a little way down.
@@ -130,7 +141,7 @@ class _Mix:
         spectrum = to_energy(slope_db + self._response_db)
         energy = self.energies.sum(axis=0) + background
         bands = self.bands + background[:, None] * spectrum / (spectrum @ A_WEIGHTS)
-        is_audio = random.random() < 0.55
+        is_audio = random.random() < 0.65
         steps = PER_SECOND if is_audio else random.choice((10, 10, 10, 10, 10, 1, 2, 5, 20, 30))
         thirds_db = np.full((count // steps, len(THIRD_OCTAVES_HZ)), np.nan)
         thirds_db[:, BANDS] = to_level(bands.reshape(-1, steps, len(BANDS_HZ)).mean(axis=1))
@@ -138,7 +149,7 @@ class _Mix:
         scatter_db = 4.34 / np.sqrt(0.23 * BANDS_HZ * steps * STEP_S) * random.uniform(0.3, 1.2)
         thirds_db[:, BANDS] += scatter_db * random.standard_normal((count // steps, len(BANDS_HZ)))
         in_octaves = not is_audio and random.random() < 0.25
-        return Intervals.of(
+        intervals = Intervals.of(
             np.arange(count // steps) * steps * STEP_S,
             steps * STEP_S,
             {"LAeq": to_level(energy.reshape(-1, steps).mean(axis=1))},
@@ -146,6 +157,10 @@ class _Mix:
             octave_db=octaves_from_thirds(thirds_db) if in_octaves else None,
             history_db=to_level(energy).reshape(-1, PER_SECOND) if is_audio else None,
         )
+        if is_audio and random.random() < 0.9:  # stored levels have no ripple
+            thirds = bands.reshape(SECONDS, PER_SECOND, -1).sum(axis=1)
+            return replace(intervals, ripple_db=self.ripples.heard_db(thirds, random))
+        return intervals
 
 
 def make_scene(pool: Pool, random: np.random.Generator) -> Scene:

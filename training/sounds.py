@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -10,6 +11,7 @@ from dsp.arrays import Floats
 from dsp.decibel import to_energy, to_level
 from dsp.events.features import BANDS_HZ
 from station.standards.gost_r_54933.source import CATEGORIES
+from training import ripples
 from training.recordings import A_WEIGHTS, PER_SECOND, STEP_S, Pool, Recording, Sound
 
 _OCTAVES = np.log2(BANDS_HZ / 1000)
@@ -21,6 +23,8 @@ _FLANK_DB = 45.0
 _KIN = {
     "bus": ("bus", "bus", "engine", "car"),
     "train": ("train", "train", "train", "tram"),
+    "tram": ("tram", "car"),  # a fast one rolls at a higher pitch, and few were recorded
+    "car": ("car", "bus", "tram"),
     "aircraft": ("aircraft", "helicopter", "flight"),
     "helicopter": ("aircraft", "flight"),
     **dict.fromkeys(NUISANCES, (*NUISANCES, "aircraft", "train")),
@@ -40,13 +44,42 @@ class Sounds:
         """Even on a logarithmic scale."""
         return float(low * (high / low) ** self._random.random())
 
-    def _any(self, *labels: str) -> Sound:
+    def _recording(self, *labels: str) -> Recording:
         recordings = [each for label in labels for each in self._pool[label]]
         recording = recordings[self._random.integers(len(recordings))]
+        # The recorded trams are one fleet. Half of them stand for other fleets.
+        if recording.label == "tram" and self._chance(0.5):
+            return recording
+        ripples_db = ripples.retuned(recording.sound.ripples_db, self._random)
+        return replace(recording, sound=replace(recording.sound, ripples_db=ripples_db))
+
+    def _any(self, *labels: str) -> Sound:
+        recording = self._recording(*labels)
         sound = recording.sound
-        if recording.label in _KIN and self._chance(0.8):
-            return Sound(sound.energy, sound.bands * to_energy(self._disguise_db(recording)))
+        is_common = recording.label in ("tram", "car")
+        if recording.label in _KIN and self._chance(0.3 if is_common else 0.8):
+            sound = replace(sound, bands=sound.bands * to_energy(self._disguise_db(recording)))
+            if not is_common and self._chance(0.3):
+                return self._rippled(sound, *_KIN[recording.label])
+        if recording.label == "tram" and self._chance(0.04):  # some wheels hardly ring
+            return self._rippled(sound, "car")
         return sound
+
+    def _rippled(self, sound: Sound, *labels: str) -> Sound:
+        """With the ripples of another recording's loud part, or with no labels those of noise."""
+        if not labels:
+            seconds = np.arange(len(sound.energy)) // PER_SECOND
+            ripples_db = ripples.of_noise(int(seconds[-1]) + 1, self._random)
+            return replace(sound, ripples_db=ripples_db, seconds=seconds)
+        other = self._recording(*labels).sound
+        seconds = np.resize(other.seconds[other.energy > other.energy.max() / 5], len(sound.energy))
+        return replace(sound, ripples_db=other.ripples_db, seconds=seconds)
+
+    def _noise(self, spectrum: Floats, *labels: str) -> Sound:
+        """A steady voice: a plain noise, or one that ripples like a recording."""
+        count = 20 * PER_SECOND
+        sound = Sound.plain(np.ones(count), np.tile(spectrum, (count, 1)))
+        return self._rippled(sound, *(labels if self._chance(0.55) else ()))
 
     def _disguise_db(self, recording: Recording) -> Floats:
         """A gain that gives a recording a spectrum between its own and a kin's, with new tones."""
@@ -90,26 +123,27 @@ class Sounds:
         colours_db = [self.colouring_db(self._between(0.05, 0.6)) for _ in range(2)]
         changes = np.column_stack((far_m, *drifts_db)) @ np.array([-_AIR_DB_PER_M, *colours_db])
         bands *= to_energy(gain_db + changes)
-        return Sound(energy, bands / (bands @ A_WEIGHTS)[:, None])
+        bands /= (bands @ A_WEIGHTS)[:, None]
+        return Sound(energy, bands, ripples.varied(sound.ripples_db, self._random), sound.seconds)
 
     def passing(self, label: str) -> Sound:
         """A recorded pass-by, faster or slower, with the flanks that its recordist cut off."""
         sound = self._any(label)
         if label == "bus" and self._chance(0.4):  # few were recorded, and they move like any other
             sound = self._voiced(self._any("tram", "bus", "car").energy, sound)
+        if label == "tram" and self._chance(0.15):  # fast and near, it passes as a car does
+            sound = self._voiced(self._any("car").energy, sound)
         if self._chance(0.3):
-            sound = Sound(sound.energy[::-1], sound.bands[::-1])
+            sound = sound[::-1]
         if self._chance(0.3):
-            top, count = int(sound.energy.argmax()), len(sound.energy)
+            top = int(sound.energy.argmax())
             before, after = self._random.integers(20, 70, 2)
-            rows = slice(max(top - before, 0), min(top + after, count))
-            sound = Sound(sound.energy[rows], sound.bands[rows])
+            sound = sound[max(top - before, 0) : top + after]
         farther = self._between(1, 2.2) if self._chance(0.2) else 1
         return self._with_flanks(self._stretched(sound, farther * self._between(0.62, 1.35)))
 
     def _stretched(self, sound: Sound, factor: float) -> Sound:
-        rows = (np.arange(0.5, len(sound.energy) * factor) / factor).astype(int)
-        return Sound(sound.energy[rows], sound.bands[rows])
+        return sound[(np.arange(0.5, len(sound.energy) * factor) / factor).astype(int)]
 
     def _with_flanks(self, sound: Sound, slopes_db_s: tuple[float, float] = (1.8, 8)) -> Sound:
         flanks = []
@@ -123,7 +157,7 @@ class Sounds:
             flanks.append(end * to_energy(self._random.normal(-down_db, 0.3)))
         rows = np.arange(-len(flanks[0]), len(sound.energy) + len(flanks[1]))
         energy = np.concatenate((flanks[0][::-1], sound.energy, flanks[1]))
-        return Sound(energy, sound.bands[rows.clip(0, len(sound.energy) - 1)])
+        return replace(sound[rows.clip(0, len(sound.energy) - 1)], energy=energy)
 
     def _wander_db(self, count: int, time_s: float, spread_db: float) -> Floats:
         knots = self._random.normal(0, spread_db, int(count * STEP_S / time_s) + 2)
@@ -141,7 +175,7 @@ class Sounds:
         flutter = (voice.energy / slow)[rows] ** self._random.choice((0, 0.5, 1, 1))
         unrest_db = self._wander_db(len(rows), self._between(0.3, 3), self._between(0.05, 1.2))
         unrest_db += self._random.normal(0, self._between(0.1, 0.6), len(rows))
-        return Sound(envelope * flutter * to_energy(unrest_db), voice.bands[rows])
+        return replace(voice[rows], energy=envelope * flutter * to_energy(unrest_db))
 
     def _line(self, gains: Floats, car_m: float, speed_ms: float, distance_m: float) -> Floats:
         """A row of cars with two bogies each, passing at a distance."""
@@ -169,14 +203,13 @@ class Sounds:
         slopes_db = np.where(off < 0, self._random.uniform(4, 8), self._random.uniform(5, 10))
         hum_db = self._random.uniform(-8, 4) - 4 * abs(_OCTAVES + 4)
         bands = to_energy(-slopes_db * (np.hypot(0.4, off) - 0.4)) + to_energy(hum_db)
-        return Sound(np.ones(1), bands[None])
+        return self._noise(bands, "car")
 
     def stream(self) -> Sound:
         """Cars close behind one another, as from traffic lights."""
         if self._pool["road"] and self._chance(0.6):
             road, first = self._any("road"), self._random.integers(700)
-            rows = slice(first, first + self._random.integers(100, 900))
-            return self._with_flanks(Sound(road.energy[rows], road.bands[rows]))
+            return self._with_flanks(road[first : first + self._random.integers(100, 900)])
         car = self.modelled_vehicle("car")
         gaps_s = self._random.uniform(0.4, 1.6, round(self._between(3, 70))) * self._between(2, 7)
         places = (gaps_s * PER_SECOND).astype(int).cumsum()
@@ -195,12 +228,12 @@ class Sounds:
 
     def modelled_tram(self) -> Sound:
         gains = to_energy(self._random.normal(0, 1.5, self._random.integers(2, 5)))
-        envelope = self._line(gains, 11, self._random.uniform(5, 17), self._true_distance_m())
+        envelope = self._line(gains, 11, self._random.uniform(5, 20), self._true_distance_m())
         return self._voiced(envelope, self._rolling() if self._chance(0.3) else self._any("tram"))
 
     def _true_distance_m(self) -> float:
         """People state the distance roughly, or not at all."""
-        return self._distance_m * (self._between(0.25, 2.5) if self._chance(0.25) else 1)
+        return self._distance_m * (self._between(0.25, 4) if self._chance(0.3) else 1)
 
     def _rolling(self) -> Sound:
         """The voice of a train: by GOST R 54933, or a broad hump."""
@@ -213,7 +246,7 @@ class Sounds:
                 off < 0, *self._random.uniform((1, 3), (5, 7))
             )
         spectrum_db = spectrum_db + self._random.normal(0, self._between(0.1, 2), len(_OCTAVES))
-        return Sound(np.ones(1), to_energy(spectrum_db)[None])
+        return self._noise(to_energy(spectrum_db), "train", "tram", "car")
 
     def _train_envelope(self) -> Floats:
         random = self._random
@@ -255,20 +288,20 @@ class Sounds:
 
     def swiss_train(self) -> Sound:
         curve = self._stretched(self._any("swiss"), self._between(0.8, 1.5))
-        bands = self._voiced(curve.energy, self._rolling()).bands
-        return self._with_flanks(Sound(curve.energy, bands), (2, 100))
+        voice = self._voiced(curve.energy, self._rolling())
+        return self._with_flanks(replace(voice, energy=curve.energy), (2, 100))
 
     def logged_flight(self) -> Sound:
         sound = self._stretched(self._any("flight"), self._between(0.6, 1.6))
         if self._chance(0.5):  # other flanks than the log's, which are modelled
             (loud,) = (sound.energy > sound.energy.max() / 10).nonzero()
-            rows = slice(loud[0], loud[-1] + 1)
-            sound = Sound(sound.energy[rows], sound.bands[rows])
+            sound = sound[loud[0] : loud[-1] + 1]
+        sound = self._rippled(sound, *(("aircraft", "helicopter") if self._chance(0.6) else ()))
         sound = self._with_flanks(sound, (0.5, 2))
         flutter_db = self._wander_db(
             len(sound.energy), self._between(0.1, 0.5), self._between(0.2, 1.5)
         )
-        return Sound(sound.energy * to_energy(flutter_db), sound.bands)
+        return replace(sound, energy=sound.energy * to_energy(flutter_db))
 
     def excerpt_flight(self) -> Sound:
         return self.modelled_flight(("aircraft", "helicopter"))
@@ -279,21 +312,25 @@ class Sounds:
         along = np.arange(-1, 1, STEP_S / near_s / (reach := self._random.uniform(5, 9))) * reach
         envelope = (1 + along**2) ** -self._random.uniform(1, 1.7)
         envelope *= np.minimum((reach - abs(along)) / (0.3 * reach), 1) ** 3 + 1e-6
-        return self._voiced(envelope, self._any(*labels))
+        voice = self._any(*labels)
+        if "flight" in labels:
+            voice = self._rippled(voice, *(("aircraft",) if self._chance(0.5) else ()))
+        return self._voiced(envelope, voice)
 
     def nuisance(self) -> Sound:
         """As recorded, or going on for longer."""
         sound = self._stretched(self._any(*NUISANCES), self._between(0.8, 1.3))
         times = self._random.choice((1, 1, 1, 2, 4))
-        return Sound(np.tile(sound.energy, times), np.tile(sound.bands, (times, 1)))
+        return sound[np.tile(np.arange(len(sound.energy)), times)]
 
     def machine(self) -> Sound:
         """Switched on and off. Some are a single tone."""
         body = np.ones(round(self._between(3, 400 if self._chance(0.6) else 8) * PER_SECOND))
         voice = self._any(*NUISANCES) if self._chance(0.85) else self._rolling()
         if self._chance(0.1):
-            off = abs(_OCTAVES - self._random.choice(_OCTAVES))
-            voice = Sound(np.ones(1), to_energy(-55 * off)[None] + 1e-6)
+            hz = self._random.choice(BANDS_HZ)
+            tone = self._noise(to_energy(-55 * abs(np.log2(BANDS_HZ / hz))) + 1e-6)
+            voice = replace(tone, ripples_db=tone.ripples_db + ripples.of_tone(hz * 1.01, 40))
         running = self._voiced(body, voice)
         return self._with_flanks(running, (60, 2000)) if self._chance(0.3) else running
 

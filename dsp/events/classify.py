@@ -11,17 +11,20 @@ from dsp.arrays import Bools, Floats
 from dsp.bands import OCTAVES_HZ
 from dsp.events import features
 from dsp.events.event import ON_RAILS, SOURCE_OF_KIND, Category, Event, Judge, Kind, Source, fill_in
+from dsp.events.fleet import Fleet
 from dsp.events.lessons import Adaptation
-from dsp.events.network import Model, Network, probabilities, trained_model
+from dsp.events.network import Model, probabilities, trained_model
 from dsp.events.rules import Rules
 
 SURE = 0.9  # the confidence from which a kind is no longer a guess
 ANSWERS = (Kind.TRAIN, Kind.TRAM, Kind.VEHICLE, Kind.AIRCRAFT, Kind.OTHER)  # of the networks
+_TRAM = ANSWERS.index(Kind.TRAM)
 _SOURCES = (Source.RAIL, Source.ROAD, Source.AIRCRAFT, Source.OTHER)
 # The networks are too sure of places that they never heard. Their odds are raised to this power.
 _TRUST_IN_SPECTRUM = 0.75
 # The two networks err apart. These weights of their log odds fit best on sounds that neither heard.
 _WEIGHT_OF_WHOLE, _WEIGHT_OF_SECONDS = 0.4, 0.65
+_NEARLY_SURE_ODDS = (0.89 / 0.11) ** (1 / _TRUST_IN_SPECTRUM)
 _CALIBRATORS_DB = (94.0, 114.0)
 
 
@@ -32,13 +35,24 @@ class _Site:
     kinds: tuple[Kind, Kind, Kind, Kind]
     leaning: tuple[float, float, float, float, float]
     trust_in_shape: float = 0.52  # like _TRUST_IN_SPECTRUM, for events without bands
+    # The ripple keeps most buses out, so with it the site can lean further to trains and to trams.
+    leaning_with_ripple: tuple[float, float] = (0, 0)
+    # By its shape any car might be a tram, which is no reason for doubt where none run. Where they
+    # do, a smooth one looks like a short train.
+    leaning_without_bands: tuple[float, float, float, float, float] = (0, -2.5, 0, 0, 0)
 
 
 _OTHER = Kind.OTHER
 # The networks learnt at rail and tram sites together. What a site listens to is the likelier there.
 _SITES = {
-    "rail": _Site((Kind.TRAIN, _OTHER, _OTHER, _OTHER), (0.7, 0, -0.1, 1.0, 0.2)),
-    "tram": _Site((Kind.TRAM, _OTHER, _OTHER, _OTHER), (-0.6, 0.1, 0.3, 0, 0), 0.25),
+    "rail": _Site((Kind.TRAIN, _OTHER, _OTHER, _OTHER), (0.7, 0, -0.1, 1.0, 0.2), 0.52, (0.4, 0)),
+    "tram": _Site(
+        (Kind.TRAM, _OTHER, _OTHER, _OTHER),
+        (-0.6, 0.1, 0.3, 0, 0),
+        0.25,
+        (1.2, 0.25),
+        (1.5, 0.1, 0, 0.5, 1.2),
+    ),
     "road": _Site((_OTHER, Kind.VEHICLE, _OTHER, _OTHER), (-4, -4, 2, -2, 0)),
     "aircraft": _Site((_OTHER, _OTHER, Kind.AIRCRAFT, _OTHER), (-4, -4, -1, 3, 0)),
     "industrial": _Site((_OTHER, _OTHER, _OTHER, _OTHER), (-2, -2, 0, 0, 1)),
@@ -53,6 +67,7 @@ class Classifier:
         self.rules, self.model = rules, model or trained_model()
         self._site = _SITES.get(rules.source, _SITES[None])
         self._adaptations: dict[bool, Adaptation] = {}  # by whether the events have bands
+        self._fleet = Fleet()
 
     def learn(self, lessons: Sequence[Event]) -> None:
         """Adapt to events whose kind a person or the gates gave. Earlier lessons are forgotten."""
@@ -74,15 +89,20 @@ class Classifier:
         """The events, which must have a level history, with their kinds and confidences.
 
         Those that are `too_quiet` are no trains. By default they are those under `train_level_db`.
+        A tram site learns its fleet from them, so give each event once, and in time order.
         """
         judged = [event.but() for event in events]
-        fill_in(judged, self.verdicts(events, too_quiet))
+        fill_in(judged, self.verdicts(events, too_quiet, by_fleet=True))
         return judged
 
     def verdicts(
-        self, events: Sequence[Event], too_quiet: Sequence[bool] | None = None
+        self,
+        events: Sequence[Event],
+        too_quiet: Sequence[bool] | None = None,
+        *,
+        by_fleet: bool = False,
     ) -> dict[str, list[Any]]:
-        """The fields that `judge` sets, with a value for each event."""
+        """The fields that `judge` sets, with a value for each event. Only `by_fleet` learns."""
         if not events:
             return {}
         shapes, timbres, scores = self._heard(events)
@@ -96,6 +116,8 @@ class Classifier:
         for number in np.flatnonzero(np.isin(np.rint(levels_db / 2) * 2, _CALIBRATORS_DB)).tolist():
             if _is_steady(events[number]):  # a calibrator that nothing has marked
                 scores[number, :-1] = -np.inf
+        if by_fleet and self.follows_fleet(events):
+            self._add_fleet(events, scores)
         answers = probabilities(scores)
         by_source = np.column_stack((answers[:, 0] + answers[:, 1], answers[:, 2:]))
         kinds = self._site.kinds
@@ -116,23 +138,41 @@ class Classifier:
             "judged_by": [judges[number] for number in np.where(barred, 2, no_bands).tolist()],
         }
 
+    def follows_fleet(self, events: Sequence[Event]) -> bool:
+        """Whether `by_fleet` can change the verdicts on these events."""
+        return self.rules.source == "tram" and any(event.ripple_db for event in events)
+
+    def _add_fleet(self, events: Sequence[Event], scores: Floats) -> None:
+        """It makes no tram sure: wheels are heard ringing even where traffic is the louder."""
+        answers = probabilities(scores)
+        for number, event in enumerate(events):
+            if event.ripple_db:
+                # A make that the model never heard may sound like a train to it.
+                train, tram = answers[number, :2].tolist()
+                evidence = self._fleet.hear(event.ripple_db.array(), train + tram)
+                room = _NEARLY_SURE_ODDS * (1 - train - tram) - train - tram
+                most = math.log1p(max(room, 0) / tram) if tram else 0
+                scores[number, _TRAM] += min(evidence, most)
+
     def _heard(self, events: Sequence[Event]) -> tuple[Floats, Floats, Floats]:
         shapes, timbres = features.of_events(events, self.rules.track_distance_m)
         shares = np.array([event.rail_share for event in events], np.float64)
         scores = (
             _with_shares(self.model.events.scores(shapes, timbres), shares) + self._site.leaning
         )
-        if self.rules.source != "tram":
-            # By its shape any car might be a tram, which is no reason for doubt where none run.
-            scores[np.isnan(timbres[:, 0]), ANSWERS.index(Kind.TRAM)] -= 2.5
+        scores[[bool(event.ripple_db) for event in events], :2] += self._site.leaning_with_ripple
+        scores[np.isnan(timbres[:, 0])] += self._site.leaning_without_bands
         return shapes, timbres, scores
 
     def _points(self, shapes: Floats, timbres: Floats, has_bands: bool) -> tuple[Bools, Floats]:
         """The events with bands, or those without, and where each lies among all sounds."""
         chosen = np.isnan(timbres[:, 0]) != has_bands
-        network: Network = self.model.events.spectrum if has_bands else self.model.events.shape
-        described = features.with_timbres(shapes, timbres) if has_bands else shapes
-        return chosen, network.standardised(described[chosen])
+        if not has_bands:
+            return chosen, self.model.events.shape.standardised(shapes[chosen])
+        network = self.model.events.spectrum
+        # With no bands at all, `timbres` lacks its columns.
+        described = features.with_timbres(shapes, timbres)[chosen].reshape(-1, len(network.mean))
+        return chosen, network.standardised(described)[:, : -features.RIPPLE_FEATURES]
 
     def _answers_for(self, kind: Kind) -> list[bool]:
         """Which of ANSWERS agree with a kind. At a rail site `other` may well be a car."""

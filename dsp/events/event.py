@@ -143,6 +143,7 @@ class Event:
     history_db: PackedLevels | None = None  # LAeq in equal steps that fill the duration
     source: Source | None = None  # a car is `other` at a rail site, and its source is the road
     rail_share: float | None = None  # of its energy, in seconds that sound like a train; by bands
+    ripple_db: PackedLevels | None = None  # of its spectrum, for bands.RIPPLE_BANDS_HZ; by audio
 
     def but(self, **changes: Any) -> "Event":
         """`dataclasses.replace`, ten times as quick, for code that every event goes through."""

@@ -70,6 +70,8 @@ class Evidence:
         if self._rules.hears_trains:
             parts, cuts = self.cutter.around_trains(parts, self._listener)
         heard = self._rejoined(self._heard(parts), cuts)
+        if self._classifier.follows_fleet(heard.events):
+            fill_in(heard.events, self._classifier.verdicts(heard.events, by_fleet=True))
         if self._sensors.has_gates or self._sensors.baseline_m:
             heard = heard._replace(events=[self._timed(heard, n) for n in range(len(heard.parts))])
         events = self._with_trains_described(heard)

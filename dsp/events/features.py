@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Bools, Floats
-from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ
+from dsp.bands import OCTAVES_HZ, RIPPLE_BANDS_HZ, THIRD_OCTAVES_HZ
 from dsp.decibel import to_energy, to_level
 from dsp.events.curves import Curves, pick
 from dsp.events.event import Event
@@ -23,9 +23,10 @@ _DEPTHS_DB = (1.5, 3.0, 6.0, 15.0, 20.0, 25.0)
 _CONTEXT_S = np.array([-12, -7, -4, -2, -1, 1, 2, 4, 7, 12])
 _FINE_STEP_S = 0.3
 _LOUD_DB = 77.0
+RIPPLE_FEATURES = 1 + len(RIPPLE_BANDS_HZ) // 4 + len(RIPPLE_BANDS_HZ)  # the last of a timbre
 
 
-def spectra_db(thirds_db: Floats, octaves_db: Floats) -> tuple[Floats, Bools]:
+def _spectra_db(thirds_db: Floats, octaves_db: Floats) -> tuple[Floats, Bools]:
     """Levels for BANDS_HZ, and whether they were made from octaves. NaN where there are too few."""
     spectra = _filled(thirds_db[:, BANDS])
     from_octaves = np.isnan(spectra[:, 0])
@@ -38,12 +39,12 @@ def spectra_db(thirds_db: Floats, octaves_db: Floats) -> tuple[Floats, Bools]:
     return spectra, from_octaves
 
 
-def spectra_at(intervals: Intervals, time_s: Floats) -> tuple[Floats, Bools]:
-    """`spectra_db` at some moments. A log without any bands gives a single column of NaN."""
+def timbres_at(intervals: Intervals, time_s: Floats) -> Floats:
+    """The timbre at some moments. A row without bands begins with NaN, and may end there."""
     if intervals.third_octave_db is None and intervals.octave_db is None:
-        return np.full((len(time_s), 1), np.nan), np.zeros(len(time_s), bool)
+        return np.full((len(time_s), 1), np.nan)
     rows = intervals[intervals.start_s.searchsorted(time_s) - 1]
-    return spectra_db(rows.wide("third_octave_db"), rows.wide("octave_db"))
+    return _timbre(*map(rows.wide, ("third_octave_db", "octave_db", "ripple_db")))
 
 
 def _filled(bands_db: Floats) -> Floats:
@@ -63,11 +64,20 @@ def _relative_db(bands_db: Floats) -> Floats:
     return np.asarray((bands_db - middle_db).clip(-45, 15))
 
 
-def _timbre(bands_db: Floats, from_octaves: Bools) -> Floats:
-    """The spectrum whatever its level, and how jagged it is in four ranges: drives whine."""
+def _timbre(thirds_db: Floats, octaves_db: Floats, ripples_db: Floats) -> Floats:
+    """The spectrum whatever its level, how jagged it is in four ranges, and its ripple if known.
+
+    The ripple's depth in each third octave tells of steel wheels whatever their pitch.
+    """
+    bands_db, from_octaves = _spectra_db(thirds_db, octaves_db)
     relative_db = _relative_db(bands_db)
     jags_db = abs(np.diff(relative_db, 2, axis=1)).reshape(len(bands_db), 4, 5).mean(axis=2)
-    return np.column_stack((relative_db, np.log(jags_db + 0.5), from_octaves))
+    has_ripple, ripples_db = ~np.isnan(ripples_db[:, 0]), np.nan_to_num(ripples_db).clip(-4, 6)
+    in_thirds_db = ripples_db.reshape(len(bands_db), len(RIPPLE_BANDS_HZ) // 4, 4)
+    depths = np.log(np.sqrt(np.square(in_thirds_db).mean(axis=2)) + 0.3) * has_ripple[:, None]
+    return np.column_stack(
+        (relative_db, np.log(jags_db + 0.5), from_octaves, has_ripple, depths, ripples_db)
+    )
 
 
 def _setting(level_db: Floats, background_db: Floats, distance_m: float) -> list[Floats]:
@@ -103,14 +113,19 @@ def of_events(events: Sequence[Event], distance_m: float) -> tuple[Floats, Float
 
 def _timbres_of(events: Sequence[Event]) -> Floats:
     with_bands = [n for n, e in enumerate(events) if e.third_octave_le_db or e.octave_le_db]
+    if not with_bands:
+        return np.full((len(events), 1), np.nan)
     thirds_db = np.full((len(with_bands), len(THIRD_OCTAVES_HZ)), np.nan)
     octaves_db = np.full((len(with_bands), len(OCTAVES_HZ)), np.nan)
+    ripples_db = np.full((len(with_bands), len(RIPPLE_BANDS_HZ)), np.nan)
     for row, event in enumerate(events[number] for number in with_bands):
         if event.third_octave_le_db:
             thirds_db[row] = event.third_octave_le_db.array()
         if event.octave_le_db:
             octaves_db[row] = event.octave_le_db
-    known = _timbre(*spectra_db(thirds_db, octaves_db.round(2)))
+        if event.ripple_db:
+            ripples_db[row] = event.ripple_db.array()
+    known = _timbre(thirds_db, octaves_db.round(2), ripples_db)
     timbres = np.full((len(events), known.shape[1]), np.nan)
     timbres[with_bands] = known
     return timbres
@@ -197,8 +212,7 @@ class Seconds:
         step_s = np.log(curves.step_s.clip(0.1, 3))[self.sounds]
         relative_db = (around_db - self.level_db[:, None]).clip(-25, 15)
         shapes = np.column_stack((relative_db, *self._flutter(), step_s, *setting))
-        bands_db, from_octaves = spectra_at(intervals, curves.history.middle_s[self.rows])
-        return shapes, bands_db if bands_db.shape[1] == 1 else _timbre(bands_db, from_octaves)
+        return shapes, timbres_at(intervals, curves.history.middle_s[self.rows])
 
     def _flutter(self) -> list[Floats]:
         """How the level jumps and sways within each second. Nothing in a coarse history."""

@@ -26,8 +26,8 @@ class Listener:
         self._on_rails = np.full(len(history), np.nan)
 
     def has_bands(self, rows: Ints) -> Bools:
-        bands_db, _ = features.spectra_at(self._intervals, self._history.middle_s[rows])
-        return np.asarray(~np.isnan(bands_db[:, 0]))
+        timbres = features.timbres_at(self._intervals, self._history.middle_s[rows])
+        return np.asarray(~np.isnan(timbres[:, 0]))
 
     def listen(self, curves: Curves, background_db: Floats) -> tuple[features.Seconds, Floats]:
         """The seconds, and the probability of a train abreast in each, even under other noise."""
@@ -37,6 +37,10 @@ class Listener:
         on_rails = answers[:, _ON_RAILS].sum(axis=1)
         self._on_rails[seconds.rows] = np.where(np.isnan(timbres[:, 0]), np.nan, on_rails)
         return seconds, answers[:, _ABREAST].sum(axis=1)
+
+    def on_rails(self, rows: Ints) -> Floats:
+        """The probability that a second which was listened to is a train's. NaN without bands."""
+        return self._on_rails[rows]
 
     def rail_shares(self, curves: Curves) -> Floats:
         """The share of each curve's energy that was heard as a train's. NaN without bands."""

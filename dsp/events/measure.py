@@ -148,7 +148,17 @@ class _Overlap:
                 octaves_db = octaves_from_thirds(thirds_db)
         if octaves_db is not None:
             columns["octave_le_db"] = _spectra(octaves_db, lambda row: tuple(_known(row)))
+        if rows.ripple_db is not None:
+            columns["ripple_db"] = _spectra(self._mean_ripples_db(rows.ripple_db), PackedLevels.of)
         return columns
+
+    def _mean_ripples_db(self, ripples_db: Floats) -> Floats:
+        """Weighted by exposure, over the intervals that have one."""
+        exposures = np.nan_to_num(self._shares_s * to_energy(self._rows.level("LAeq")))[:, None]
+        sums_db = np.add.reduceat(exposures * np.nan_to_num(ripples_db), self._firsts)
+        weights = np.add.reduceat(exposures * ~np.isnan(ripples_db), self._firsts)
+        with np.errstate(invalid="ignore"):
+            return np.asarray((sums_db / weights).round(1))
 
     def _sums_db(self, bands_db: Floats) -> Floats:
         """A band that is missing from any interval is unknown: the rest would read too low."""

@@ -8,18 +8,14 @@ import numpy as np
 
 from dsp.arrays import Bools, Floats, Ints
 from dsp.events.curves import Curves, pick
+from dsp.events.ends import PLAINLY_PASSING, SHALLOWEST_DB, train_ends
 from dsp.events.history import History
 from dsp.events.listening import Listener
 from dsp.events.rules import Rules
 from dsp.events.shape import held_db, rim_levels_db
 
-_PASSING = 0.4  # the probability from which a second is a train's
-_PLAINLY_PASSING = 0.6  # and that which two of its seconds must reach
 _BETWEEN_TRAINS_DB = 8.0
-_SHALLOWEST_DB = 3.0
-_USUAL_SPLIT_DB = 15.0  # a greater `split` deepens the two valleys above by as much
-_DROWNED_S = 10  # the longest that a horn or a lorry hides a train
-_LEVELLED_S = 8  # a flank that has not fallen for this long has met other noise
+_USUAL_SPLIT_DB = 15.0  # a greater `split` deepens the shallower valleys by as much
 _LONG_S = 30.0
 
 
@@ -91,7 +87,7 @@ class Cutter:
             deepest = depths_db.argmax(axis=1)
             parts.valley_row[places] = curves.first + deepest
             parts.valley_db[places] = pick(depths_db, deepest)
-            parts.has_dips[places] = (rims_db - curves.slow_db >= _SHALLOWEST_DB).any(axis=1)
+            parts.has_dips[places] = (rims_db - curves.slow_db >= SHALLOWEST_DB).any(axis=1)
         return parts
 
     def at_deep_valleys(self, parts: Parts) -> Parts:
@@ -112,16 +108,19 @@ class Cutter:
         (mixed,) = (has_bands | parts.has_dips | self._are_long(parts)).nonzero()
         passing, is_cut = np.zeros(len(self.history), bool), np.zeros(len(parts), bool)
         cuts: list[int] = []
-        rise_db = _SHALLOWEST_DB + max(self.rules.split_db - _USUAL_SPLIT_DB, 0)
+        rise_db = SHALLOWEST_DB + max(self.rules.split_db - _USUAL_SPLIT_DB, 0)
         for places, curves, background_db in self.batches(parts[mixed]):
             seconds, chances = listener.listen(curves, background_db)
             chances[self.at_gates[seconds.rows]] = 1
-            passing[seconds.rows] = chances > _PLAINLY_PASSING
+            passing[seconds.rows] = chances > PLAINLY_PASSING
             edges = pairwise([0, *seconds.counts.cumsum().tolist()])
             louds_db = (background_db + self.rules.threshold_db).tolist()
+            on_rails = listener.on_rails(seconds.rows)
             for number, (first, last) in enumerate(edges):
                 levels_db, loud_db = seconds.level_db[first:last], louds_db[number]
-                for end in _train_ends(levels_db, chances[first:last], rise_db, loud_db):
+                for end in train_ends(
+                    levels_db, chances[first:last], on_rails[first:last], rise_db, loud_db
+                ):
                     if not self.at_gates[row := int(seconds.rows[first + end])]:
                         cuts.append(row)
                         is_cut[mixed[places[number]]] = True
@@ -153,61 +152,3 @@ class Cutter:
             whole.append(parts[~parted])
             parts = sides[parted.repeat(2)]
         return Parts.join([*whole, parts]).in_order()
-
-
-def _train_ends(level_db: Floats, chances: Floats, rise_db: float, loud_db: float) -> list[int]:
-    """The seconds at which the flanks of trains meet other noise."""
-    if chances.max() <= _PLAINLY_PASSING:
-        return []
-    levels_db = level_db.tolist()
-    edges = [-1, *(edge for body in _bodies(levels_db, chances) for edge in body), len(levels_db)]
-    ends: list[int] = []
-    for after, before in zip(edges[::2], edges[1::2], strict=True):
-        # From the last second of one train to the first of the next.
-        follows, precedes = after >= 0, before < len(levels_db)
-        stop = min(before, len(levels_db) - 1)
-        left = _foot(levels_db, range(after, stop + 1), rise_db) if follows else 0
-        right = (
-            _foot(levels_db, range(before, max(after, 0) - 1, -1), rise_db) if precedes else stop
-        )
-        if left is None or right is None or right - left < 2:
-            continue
-        highest_db = max(levels_db[left : right + 1])
-        # Two flanks that meet leave nothing between them but a valley.
-        is_valley = follows and precedes and highest_db <= max(levels_db[left], levels_db[right])
-        if highest_db > loud_db and not is_valley:
-            ends += [left] * follows + [right] * precedes
-    return ends
-
-
-def _bodies(levels_db: list[float], chances: Floats) -> list[tuple[int, int]]:
-    """The first and last second of each train. One goes on under a brief louder sound."""
-    bodies: list[tuple[int, int]] = []
-    for second in (chances > _PASSING).nonzero()[0].tolist():
-        if bodies and second - (last := bodies[-1][1]) <= _DROWNED_S:
-            lowest_db = min(levels_db[last : second + 1])
-            if lowest_db > min(levels_db[last], levels_db[second]) - _SHALLOWEST_DB:
-                bodies[-1] = (bodies[-1][0], second)
-                continue
-        bodies.append((second, second))
-    return [(a, b) for a, b in bodies if (chances[a : b + 1] > _PLAINLY_PASSING).sum() > 1]
-
-
-def _foot(levels_db: list[float], seconds: range, rise_db: float) -> int | None:
-    """Down a flank to where the level rises again or levels out. None if it does neither."""
-    lowest = fell = seconds[0]
-    top_db = levels_db[lowest]
-    for second in seconds:
-        if levels_db[second] < levels_db[lowest]:
-            lowest = second
-            if levels_db[second] < levels_db[fell] - 1:
-                fell = second
-        # A sound that only sways about the train's level is the train.
-        has_fallen = levels_db[lowest] < top_db - _SHALLOWEST_DB
-        if levels_db[second] >= (levels_db[lowest] if has_fallen else top_db) + rise_db:
-            return lowest
-        # A steady noise far below the train adds little to it.
-        matters = has_fallen and levels_db[lowest] > top_db - 15
-        if abs(second - fell) >= _LEVELLED_S * rise_db / _SHALLOWEST_DB and matters:
-            return fell
-    return None

@@ -1,4 +1,4 @@
-"""How far a spectrum ripples within each third octave: steel wheels ring, and tyres only hiss."""
+"""The fine ripple of a spectrum: steel wheels and gears ring, and tyres only hiss."""
 
 from functools import cache
 
@@ -6,16 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Floats
-from dsp.bands import RIPPLE_BANDS_HZ, exact_hz
+from dsp.bands import RIPPLE_BANDS_HZ
 from dsp.decibel import to_level
 
-_PARTS = 8  # narrow bands in a third octave
-_NEIGHBOURS = 4  # on each side of a narrow band
+_NEIGHBOURS = 2  # on each side of a band
 _SMOOTHING = np.full(2 * _NEIGHBOURS + 1, 1 / (2 * _NEIGHBOURS + 1))
-_PLACES = np.arange(-_NEIGHBOURS, _PARTS * len(RIPPLE_BANDS_HZ) + _NEIGHBOURS + 1) / _PARTS - 0.5
+_PLACES = np.arange(-_NEIGHBOURS, len(RIPPLE_BANDS_HZ) + _NEIGHBOURS + 1) - 0.5
 # A second's spectrum has a line at each whole hertz.
-_EDGES_HZ = np.rint(exact_hz(RIPPLE_BANDS_HZ[0]) * 10 ** (_PLACES / 10)).astype(np.int64)
-_FLOOR = 1e-12  # of the highest narrow band: below it, single precision gives only its rounding
+_EDGES_HZ = np.rint(RIPPLE_BANDS_HZ[0] * 10 ** (_PLACES / 40)).astype(np.int64)
+_FLOOR = 1e-12  # of the highest band: below it, single precision gives only its rounding
 
 
 @cache
@@ -26,11 +25,10 @@ def _window(count: int) -> NDArray[np.float32]:
 
 
 def ripple_db(second: Floats) -> Floats:
-    """The ripple in dB of one second of samples, for each of RIPPLE_BANDS_HZ.
+    """For each of RIPPLE_BANDS_HZ, its level less the mean level of the five around it, in dB.
 
-    The spectrum is taken in 1/24 octaves. A band's ripple is the root mean square, over its eight
-    of them, of each one's level less the mean level of the nine around it. It is NaN in silence,
-    and at a sample rate too low for the highest band.
+    It takes one second of samples. The result is NaN in silence, and at a sample rate too low for
+    the highest band.
     """
     from scipy.fft import rfft
 
@@ -41,6 +39,5 @@ def ripple_db(second: Floats) -> Floats:
         if densities.any():
             levels_db = to_level(densities / densities.max() + _FLOOR)
             smooth_db = np.convolve(levels_db, _SMOOTHING, "valid")
-            strays_db = levels_db[_NEIGHBOURS:-_NEIGHBOURS] - smooth_db
-            return np.asarray(np.sqrt(np.square(strays_db).reshape(-1, _PARTS).mean(axis=1)))
+            return np.asarray(levels_db[_NEIGHBOURS:-_NEIGHBOURS] - smooth_db)
     return np.full(len(RIPPLE_BANDS_HZ), np.nan)

@@ -115,7 +115,7 @@ def command(
         print_json(record)
         return
     for key, value in record.items():
-        if value not in (None, []) and not key.startswith(("LZE_", "LA_history")):
+        if value not in (None, []) and not key.startswith(("LZE_", "LA_history", "ripple_db")):
             click.echo(f"{key:<22} {', '.join(value) if isinstance(value, list) else value}")
 
 

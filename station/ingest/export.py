@@ -22,7 +22,7 @@ from station.ingest.transfer import Progress
 from station.report.spreadsheet import csv_text, text_cell
 from station.store.codec import MINUTE_US
 from station.store.database import Store
-from station.store.event_json import event_json, history_text
+from station.store.event_json import event_json, levels_text
 from station.store.events import read_events
 from station.store.exclusions import read_exclusions
 from station.store.intervals import (
@@ -163,7 +163,7 @@ def export_events(store: Store, span: TimeSpan, zone: tzinfo | None) -> Export:
         fields = event_json(event, origin_s=origin_s, zone=zone)
         if event.id not in counted:
             fields["flags"].append("excluded")
-        history = history_text(fields["LA_history"])
+        history = levels_text(fields["LA_history"])
         return fields | {"flags": " ".join(fields["flags"]), "LA_history": history}
 
     columns = list(described(Event(origin_s, 1.0, Kind.OTHER, 0.0)))

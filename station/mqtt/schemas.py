@@ -124,8 +124,9 @@ class Event(_EventFigures, Journalled):
     confidence: Annotated[float, Field(ge=0, le=1)] | None = None
     """The probability that the kind is right."""
     rail_probability: Annotated[float, Field(ge=0, le=1)] | None = None
-    rail_share: Annotated[float, Field(ge=0, le=1)] | None = None
     """The probability that it is a train or a tram."""
+    rail_share: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The share of its energy that sounded like a train or a tram, second by second."""
     unsure: bool = False
     """The kind is a guess that a person should review."""
     judged_by: Literal[*map(str, Judge)] | None = None  # type: ignore[valid-type]
@@ -134,6 +135,8 @@ class Event(_EventFigures, Journalled):
     history_step_s: Size | None = None
     LA_history: Annotated[str, Field(max_length=12_000)] | None = None
     """LAeq in dB in equal steps that fill the duration, with spaces between the numbers."""
+    ripple_db: Annotated[str, Field(max_length=600)] | None = None
+    """How far each of 68 twelfth octaves stands over its neighbours, written in the same way."""
 
 
 class Period(Journalled):

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from drivers.times import format_time, parse_time
-from dsp.bands import OCTAVES_HZ, THIRD_OCTAVES_HZ, band_name
+from dsp.bands import OCTAVES_HZ, RIPPLE_BANDS_HZ, THIRD_OCTAVES_HZ, band_name
 from dsp.decibel import finite_or_none
 from dsp.events import Direction, Event, Judge, Kind, Mark, Source, SpeedMethod
 from dsp.events.event import LONGEST_HISTORY
@@ -93,25 +93,26 @@ def event_json(
         "source": _text(event.source),
         **dict(zip(THIRD_EXPOSURE_KEYS, thirds_db, strict=True)),
         "history_step_s": finite_or_none(event.history_step_s, 4),
-        "LA_history": history_text(history_db) if flag_masks else history_db,
+        "LA_history": levels_text(history_db) if flag_masks else history_db,
         "speed_indicative": is_indicative(event),
+        "ripple_db": levels_text(event.ripple_db.tolist() if event.ripple_db else None),
     }
 
 
-def history_text(levels_db: list[float | None] | None) -> str | None:
-    """A level history as one cell or one flat value: numbers with spaces between them."""
+def levels_text(levels_db: list[float | None] | None) -> str | None:
+    """A row of levels as one cell or one flat value: numbers with spaces between them."""
     return " ".join(map(str, levels_db)) if levels_db else None
 
 
-def _history(value: Any) -> PackedLevels | None:
-    if value is None:
+def _levels(record: Mapping[str, Any], key: str, fewest: int, most: int) -> PackedLevels | None:
+    if (value := record.get(key)) is None:
         return None
     try:
         levels_db = [float(db) for db in (value.split() if isinstance(value, str) else value)]
     except (TypeError, ValueError, OverflowError):
         levels_db = []
-    if not 0 < len(levels_db) <= LONGEST_HISTORY or not all(abs(db) <= 300 for db in levels_db):
-        raise ValueError(f"LA_history must be up to {LONGEST_HISTORY} levels")
+    if not fewest <= len(levels_db) <= most or not all(abs(db) <= 300 for db in levels_db):
+        raise ValueError(f"{key} must be {'up to ' if fewest < most else ''}{most} levels")
     return PackedLevels.of(levels_db)
 
 
@@ -173,7 +174,8 @@ def event_from_json(record: Mapping[str, Any]) -> Event:
         judged_by=None if judge is None else Judge(judge),
         source=None if source is None else Source(source),
         third_octave_le_db=PackedLevels.of(thirds_db) if has_thirds else None,
-        history_db=_history(record.get("LA_history")),
+        history_db=_levels(record, "LA_history", 1, LONGEST_HISTORY),
+        ripple_db=_levels(record, "ripple_db", len(RIPPLE_BANDS_HZ), len(RIPPLE_BANDS_HZ)),
         **numbers,
     )
 

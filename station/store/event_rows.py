@@ -36,6 +36,7 @@ _DECODERS: dict[str, Callable[[Any], object]] = {
     "unsure": bool,
     "third_octave_le_db": PackedLevels,
     "history_db": PackedLevels,
+    "ripple_db": PackedLevels,
 }
 
 

@@ -20,6 +20,7 @@ from station.store.places import read_places, save_places
 
 # Enough for an event that was open, and for the background before it.
 _REPLAYED_S = 900.0
+_RECALLED_EVENTS = 500
 
 
 class EventStage:
@@ -97,11 +98,17 @@ class EventStage:
             return []
         start_s = stored[1] - self._rules.max_duration_s - _REPLAYED_S
         last = read_events(store, start_s - self._rules.max_duration_s, limit=1, newest_first=True)
+        self._recall_fleet(store)
         self._known_s = (start_s - 10, last[0].end_s + 1 if last else start_s)
         self.set_gates_working(False)
         events = self.feed(read_intervals(store, start_s))
         self.set_gates_working(True)
         return events
+
+    def _recall_fleet(self, store: Store) -> None:
+        """Judging the latest events again teaches how the site's trams ring."""
+        latest = read_events(store, limit=_RECALLED_EVENTS, newest_first=True)
+        self._finder.classifier.judge([event for event in reversed(latest) if event.ripple_db])
 
     def _finish(self, events: list[Event]) -> list[Event]:
         events = [event for event in events if not self._was_stored(event)]

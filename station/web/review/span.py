@@ -131,7 +131,9 @@ def _events(store: Store, span: Span, ranks: dict[int, int]) -> Json:
     counted = {event.id for event in read_events(store, *around, leave_out_excluded=True)}
     zone, listed = zone_of(span.site), []
     for event in sorted(events, key=urgency)[:MOST_EVENTS]:
-        whole = event_json(event.but(history_db=None, third_octave_le_db=None), zone=zone)
+        whole = event_json(
+            event.but(history_db=None, third_octave_le_db=None, ripple_db=None), zone=zone
+        )
         listed.append({key: whole[key] for key in _LISTED_KEYS})
         listed[-1]["excluded"] = event.id not in counted
     return {"events": listed, "events_not_listed": len(events) - len(listed)}

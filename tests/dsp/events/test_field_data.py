@@ -1,6 +1,7 @@
 """Real trains, trams and other sounds."""
 
 import csv
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,8 @@ import soundfile
 from drivers.gates import GateSettings
 from drivers.readings import GateEdge
 from dsp.events import Kind
-from dsp.meter import measure
+from dsp.intervals import Intervals
+from dsp.meter import Meter
 from tests.support.trains import START_S, events_of, log, quiet, stage
 
 
@@ -59,10 +61,20 @@ def test_real_axles_give_the_speed(swiss, first_gate):
 
 
 @cache
-def intervals_of(path, padding_s=0):
+def from_audio(path, padding_s):
     samples, rate_hz = soundfile.read(path, always_2d=True)
     hush = np.random.default_rng(0).normal(0, samples.std() / 100, padding_s * rate_hz)
-    return measure(np.concatenate([hush, samples[:, 0], hush]), rate_hz, 110)
+    meter = Meter(rate_hz, 110, ripple=True)
+    return Intervals.join([meter.feed(np.concatenate([hush, samples[:, 0], hush])), meter.flush()])
+
+
+@pytest.fixture(params=["audio", "log"])
+def intervals_of(request):
+    def read(path, padding_s=0):
+        intervals = from_audio(path, padding_s)
+        return intervals if request.param == "audio" else replace(intervals, ripple_db=None)
+
+    return read
 
 
 @pytest.mark.parametrize(
@@ -77,7 +89,7 @@ def intervals_of(path, padding_s=0):
         ("train.wav", "rail", 25, (1, 15)),
     ],
 )
-def test_a_short_recording_of_one_pass_by(field_data, name, source, distance, loud_s):
+def test_a_short_recording_of_one_pass_by(field_data, intervals_of, name, source, distance, loud_s):
     path = field_data / "passby" / "rail" / name
     (event,) = events_of([intervals_of(path)], stage(source, distance))
     assert event.kind == {"tram": Kind.TRAM, "rail": Kind.TRAIN}[source]
@@ -85,7 +97,7 @@ def test_a_short_recording_of_one_pass_by(field_data, name, source, distance, lo
 
 
 @pytest.mark.parametrize("padding_s", [0, 8])
-def test_nothing_else_is_a_train(field_data, padding_s):
+def test_nothing_else_is_a_train(field_data, intervals_of, padding_s):
     paths = sorted((field_data / "passby" / "other").iterdir())
     kinds = {
         (path.name, event.kind)
@@ -96,6 +108,6 @@ def test_nothing_else_is_a_train(field_data, padding_s):
     assert [name for name, kind in kinds if kind != Kind.OTHER] == []
 
 
-def test_a_row_of_cars_is_not_parted_into_trams(field_data):
+def test_a_row_of_cars_is_not_parted_into_trams(field_data, intervals_of):
     road = intervals_of(field_data / "passby" / "other" / "road.mp3", 0)
     assert {event.kind for event in events_of([road], stage("tram"))} == {Kind.OTHER}

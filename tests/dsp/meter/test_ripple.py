@@ -4,7 +4,7 @@ import pytest
 from dsp.bands import RIPPLE_BANDS_HZ
 from dsp.meter import Meter, measure
 
-AT_2_KHZ = RIPPLE_BANDS_HZ.index(2000)
+WIDTHS_HZ = np.array(RIPPLE_BANDS_HZ) * (10 ** (1 / 80) - 10 ** (-1 / 80))
 
 
 def noise(rate_hz, seconds=10):
@@ -16,23 +16,20 @@ def ripples_db(samples, rate_hz):
 
 
 @pytest.mark.parametrize("rate_hz", [16_000, 44_100, 48_000])
-def test_noise_ripples_as_the_width_of_a_narrow_band_demands(rate_hz):
-    # A level scatters by 4.34 / sqrt(BT) dB, and 8/9 of the variance is left about a mean of nine.
+def test_noise_ripples_as_the_width_of_a_band_demands(rate_hz):
+    # A level scatters by 4.34 / sqrt(BT) dB, and 4/5 of the variance is left about a mean of five.
     # The window's ramps leave 0.88 of the second.
-    width_hz = np.array(RIPPLE_BANDS_HZ[6:]) * (10 ** (1 / 80) - 1)
-    expected_db = 4.34 * np.sqrt(8 / 9 / (0.88 * width_hz))
-    measured_db = np.sqrt((ripples_db(noise(rate_hz, 30), rate_hz) ** 2).mean(axis=0))
-    assert measured_db[6:] == pytest.approx(expected_db, rel=0.15)
+    expected_db = 4.34 * np.sqrt(4 / 5 / (0.88 * WIDTHS_HZ))
+    ratios = (ripples_db(noise(rate_hz, 30), rate_hz) / expected_db).reshape(30, 4, -1)
+    assert np.sqrt((ratios**2).mean(axis=(0, 2))) == pytest.approx(1, rel=0.1)
 
 
-def test_a_tone_ripples_its_own_band_by_its_height_over_the_noise():
-    # 57 Hz of the noise, against a tone that makes that narrow band 20 dB higher.
-    amplitude = np.sqrt(2 * 99 * 0.01**2 * 57 / 24_000)
-    tone = amplitude * np.sin(2 * np.pi * 1967 * np.arange(480_000) / 48_000)
+def test_a_tone_stands_over_its_neighbours_by_its_height_over_the_noise():
+    # This tone makes its band 20 dB higher than the noise does, and the mean of five 4 dB higher.
+    amplitude = np.sqrt(2 * 99 * 0.01**2 * WIDTHS_HZ[50] / 24_000)
+    tone = amplitude * np.sin(2 * np.pi * RIPPLE_BANDS_HZ[50] * np.arange(480_000) / 48_000)
     measured_db = ripples_db(noise(48_000) + tone, 48_000).mean(axis=0)
-    # It strays by 8/9 of its height, and the seven others in the third octave by 1/9.
-    assert measured_db[AT_2_KHZ] == pytest.approx(20 / 9 * np.sqrt((64 + 7) / 8), abs=0.2)
-    assert measured_db[AT_2_KHZ + 2] < 0.6
+    assert measured_db[47:54] == pytest.approx([0, -4, -4, 16, -4, -4, 0], abs=0.3)
 
 
 def test_ripple_needs_no_scale_and_changes_no_level():

@@ -59,6 +59,7 @@ TIMED = replace(
     source=Source.RAIL,
     third_octave_le_db=PackedLevels.of([None, *np.arange(60.25, 90)]),
     history_db=PackedLevels.of([50, 84.51, 85, 52]),
+    ripple_db=PackedLevels.of([-1.5, 6, -1.5, 0] * 17),
 )
 ID = 1_778_000_100_100
 
@@ -81,6 +82,10 @@ def test_the_sound_and_the_doubt_are_kept_and_a_person_ends_the_doubt(store):
     assert (record["history_step_s"], record["LA_history"]) == (5, [50, 84.51, 85, 52])
     flat = event_json(TIMED, flag_masks=True)
     assert event_from_json(flat).history_db == TIMED.history_db
+    assert record["ripple_db"].startswith("-1.5 6.0 -1.5 0.0 ")
+    assert event_from_json(flat).ripple_db == TIMED.ripple_db
+    with pytest.raises(ValueError, match="ripple_db must be 68 levels"):
+        event_from_json(flat | {"ripple_db": "1 2 3"})
     seen = correct_event(store, ID, Correction(kind="vehicle"))
     assert (seen.confidence, seen.unsure, seen.rail_probability) == (1, False, 0)
     assert undo_correction(store, ID).unsure

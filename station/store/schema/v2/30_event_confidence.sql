@@ -5,9 +5,10 @@ ALTER TABLE events ADD COLUMN rail_probability REAL;
 ALTER TABLE events ADD COLUMN rail_share REAL;  -- of the energy, as heard second by second
 -- spectrum, shape, level, microphones, gates or person; NULL for what format 1 judged by its sound.
 ALTER TABLE events ADD COLUMN judged_by TEXT;
--- Both are little-endian int16 in hundredths of a decibel, with -32768 for "not given".
+-- These three are little-endian int16 in hundredths of a decibel, with -32768 for "not given".
 ALTER TABLE events ADD COLUMN third_octave_le_db BLOB;
 ALTER TABLE events ADD COLUMN history_db BLOB;
+ALTER TABLE events ADD COLUMN ripple_db BLOB;
 ALTER TABLE events ADD COLUMN source TEXT;  -- rail, road, aircraft or other
 
 UPDATE events SET
