@@ -45,13 +45,15 @@ class _Site:
 _OTHER = Kind.OTHER
 # The networks learnt at rail and tram sites together. What a site listens to is the likelier there.
 _SITES = {
-    "rail": _Site((Kind.TRAIN, _OTHER, _OTHER, _OTHER), (0.7, 0, -0.1, 1.0, 0.2), 0.52, (0.4, 0)),
+    "rail": _Site(
+        (Kind.TRAIN, _OTHER, _OTHER, _OTHER), (0.7, 0, -0.1, 1.0, 0.2), leaning_with_ripple=(0.4, 0)
+    ),
     "tram": _Site(
         (Kind.TRAM, _OTHER, _OTHER, _OTHER),
         (-0.6, 0.1, 0.3, 0, 0),
-        0.25,
-        (1.2, 0.25),
-        (1.5, 0.1, 0, 0.5, 1.2),
+        trust_in_shape=0.25,
+        leaning_with_ripple=(1.2, 0.25),
+        leaning_without_bands=(1.5, 0.1, 0, 0.5, 1.2),
     ),
     "road": _Site((_OTHER, Kind.VEHICLE, _OTHER, _OTHER), (-4, -4, 2, -2, 0)),
     "aircraft": _Site((_OTHER, _OTHER, Kind.AIRCRAFT, _OTHER), (-4, -4, -1, 3, 0)),

@@ -108,7 +108,7 @@ class EventStage:
     def _recall_fleet(self, store: Store) -> None:
         """Judging the latest events again teaches how the site's trams ring."""
         latest = read_events(store, limit=_RECALLED_EVENTS, newest_first=True)
-        self._finder.classifier.judge([event for event in reversed(latest) if event.ripple_db])
+        self._finder.classifier.judge([e for e in reversed(latest) if e.ripple_db and e.history_db])
 
     def _finish(self, events: list[Event]) -> list[Event]:
         events = [event for event in events if not self._was_stored(event)]
