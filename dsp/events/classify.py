@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Bools, Floats
+from dsp.arrays import Floats
 from dsp.bands import OCTAVES_HZ
 from dsp.events import features
 from dsp.events.event import ON_RAILS, SOURCE_OF_KIND, Category, Event, Judge, Kind, Source, fill_in
@@ -79,8 +79,8 @@ class Classifier:
         shapes, timbres, scores = self._heard(lessons)
         allowed = np.array([self._answers_for(event.kind) for event in lessons])
         for has_bands in (True, False):
-            chosen, points = self._points(shapes, timbres, has_bands)
-            if chosen.any():
+            if (chosen := np.isnan(timbres[:, 0]) != has_bands).any():
+                points = self._points(shapes[chosen], timbres[chosen], has_bands)
                 self._adaptations[has_bands] = Adaptation.fit(
                     points, scores[chosen], allowed[chosen]
                 )
@@ -109,8 +109,9 @@ class Classifier:
             return {}
         shapes, timbres, scores = self._heard(events)
         for has_bands, adaptation in self._adaptations.items():
-            chosen, points = self._points(shapes, timbres, has_bands)
-            scores[chosen] += adaptation.scores(points)
+            if (chosen := np.isnan(timbres[:, 0]) != has_bands).any():
+                points = self._points(shapes[chosen], timbres[chosen], has_bands)
+                scores[chosen] += adaptation.scores(points)
         levels_db = np.array([event.pass_level_db or 0 for event in events])
         barred = levels_db < self.rules.train_level_db if too_quiet is None else np.array(too_quiet)
         barred &= self.rules.hears_trains
@@ -166,15 +167,12 @@ class Classifier:
         scores[np.isnan(timbres[:, 0])] += self._site.leaning_without_bands
         return shapes, timbres, scores
 
-    def _points(self, shapes: Floats, timbres: Floats, has_bands: bool) -> tuple[Bools, Floats]:
-        """The events with bands, or those without, and where each lies among all sounds."""
-        chosen = np.isnan(timbres[:, 0]) != has_bands
+    def _points(self, shapes: Floats, timbres: Floats, has_bands: bool) -> Floats:
+        """Where each event lies among all sounds, apart from its ripple."""
         if not has_bands:
-            return chosen, self.model.events.shape.standardised(shapes[chosen])
-        network = self.model.events.spectrum
-        # With no bands at all, `timbres` lacks its columns.
-        described = features.with_timbres(shapes, timbres)[chosen].reshape(-1, len(network.mean))
-        return chosen, network.standardised(described)[:, : -features.RIPPLE_FEATURES]
+            return self.model.events.shape.standardised(shapes)
+        points = self.model.events.spectrum.standardised(features.with_timbres(shapes, timbres))
+        return points[:, : -features.RIPPLE_FEATURES]
 
     def _answers_for(self, kind: Kind) -> list[bool]:
         """Which of ANSWERS agree with a kind. At a rail site `other` may well be a car."""

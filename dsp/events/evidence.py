@@ -127,10 +127,9 @@ class Evidence:
         """What was cut off a train as other noise, but sounds like a train, is part of it."""
         parts, events, bodies_s = heard
         follows = np.isin(parts.first, cuts)
+        follows[:1] = False
         for place in follows.nonzero()[0].tolist():
-            follows[place] = place and {e.kind for e in events[place - 1 : place + 1]} <= {
-                *ON_RAILS
-            }
+            follows[place] = events[place - 1].kind in ON_RAILS and events[place].kind in ON_RAILS
         if not follows.any():
             return heard
         firsts, lasts = np.flatnonzero(np.diff(follows, append=False)).reshape(-1, 2).T
